@@ -1,0 +1,1 @@
+//! A lock-free work-stealing queue for parallel searches.
