@@ -1,1 +1,15 @@
 //! A lock-free work-stealing queue for parallel searches.
+
+mod builder;
+mod queue;
+mod raw;
+mod run;
+mod stats;
+mod sync;
+mod worker;
+
+pub use builder::Builder;
+pub use queue::PendingQueue;
+pub use run::{Crew, Member, Outcome, RunReport, StopHandle};
+pub use stats::Stats;
+pub use worker::{Worker, WorkerId};

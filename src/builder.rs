@@ -1,0 +1,89 @@
+//! A queue's settings.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use crate::PendingQueue;
+use crate::raw::{Settings, Shared};
+
+/// Makes a [`PendingQueue`] with settings other than the defaults.
+///
+/// ```
+/// use pending_queue::PendingQueue;
+///
+/// let queue: PendingQueue<u64> = PendingQueue::builder().process_barrier(false).build();
+/// assert!(!queue.has_process_barrier());
+/// ```
+#[must_use = "a builder does nothing until `build` is called"]
+pub struct Builder<T> {
+    settings: Settings,
+    _items: PhantomData<fn() -> T>,
+}
+
+impl<T: Send> Builder<T> {
+    /// Whether the queue may use the operating system's process-wide memory barrier. It may by
+    /// default, and that is what makes a pop free of atomic read-modify-writes.
+    ///
+    /// With `false`, the queue never makes that system call (`membarrier` on Linux), and each pop
+    /// costs a CAS. Every guarantee still holds. Choose it under a seccomp filter, or where other
+    /// threads of the process must not be interrupted.
+    pub fn process_barrier(mut self, allowed: bool) -> Self {
+        self.settings.process_barrier = allowed;
+        self
+    }
+
+    /// How many items a block holds. The default is as many as fit in a few KiB, and suits most
+    /// uses. Tiny blocks make rare paths common, which helps when you fuzz or stress a program.
+    ///
+    /// The number is brought into the range that the queue supports, now 1 to 8,192.
+    ///
+    /// ```
+    /// use pending_queue::PendingQueue;
+    ///
+    /// let queue = PendingQueue::builder().block_capacity(2).build();
+    /// queue.worker().extend(0..6);
+    /// assert_eq!(queue.stats().live_blocks, 3);
+    /// ```
+    pub fn block_capacity(mut self, items: usize) -> Self {
+        self.settings.block_capacity = Some(items);
+        self
+    }
+
+    /// Makes an empty queue.
+    #[must_use]
+    pub fn build(self) -> PendingQueue<T> {
+        PendingQueue {
+            shared: Shared::new(self.settings),
+        }
+    }
+}
+
+impl<T> Default for Builder<T> {
+    fn default() -> Self {
+        Self {
+            settings: Settings {
+                process_barrier: true,
+                block_capacity: None,
+            },
+            _items: PhantomData,
+        }
+    }
+}
+
+impl<T> Clone for Builder<T> {
+    fn clone(&self) -> Self {
+        Self {
+            settings: self.settings,
+            _items: PhantomData,
+        }
+    }
+}
+
+impl<T> fmt::Debug for Builder<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder")
+            .field("process_barrier", &self.settings.process_barrier)
+            .field("block_capacity", &self.settings.block_capacity)
+            .finish()
+    }
+}

@@ -1,0 +1,283 @@
+//! Who may read which slots of a block.
+//!
+//! The slots below `written` hold items, and each goes to one reader, in order. How depends on
+//! the state word:
+//!
+//! ```text
+//!          reserve              ask            answer, force
+//! shared ----------> reserved -------> asked ----------------> shared for good
+//!                       '------------------ release ---------------^
+//! ```
+//!
+//! * **Shared.** The word holds the index of the first unclaimed slot, and a CAS moves it on.
+//! * **Reserved.** The word stands still. The owner alone takes slots, by storing `front`.
+//! * **Asked.** A thief wants the reservation to end.
+//!
+//! A shared block is also marked *listed* for as long as it waits in a list. That stops thieves
+//! who found it earlier, so the list knows exactly how many items it holds.
+//!
+//! # Why a hand-over gives each slot to one side
+//!
+//! To take the slots up to `end`, the owner (O1) stores `front = end`, (O2) passes a light barrier
+//! and (O3) loads the state. To force, a thief (T1) sets or sees *asked*, (T2) passes a heavy
+//! barrier and (T3) loads `front`. Whichever barrier comes first:
+//!
+//! * O2: then T3 sees `end` or a later value, so the thief's boundary is above these slots.
+//! * T2: then O3 sees that the reservation is ending, and the owner defers to the boundary.
+//!
+//! So a boundary never falls below a slot that the owner took without consulting it. Nor does it
+//! fall above a slot that the owner leaves, for every candidate is a value of `front`. One CAS
+//! picks among the candidates, and as a block is reserved at most once, no stale CAS can succeed
+//! and the boundary stays readable.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use super::barrier::Barrier;
+use crate::sync::{self, AtomicU32, CHECKED};
+
+/// The most slots that a block may have, so that two indices and the flags share a word.
+pub(crate) const MAX_SLOTS: usize = 1 << (State::INDEX_BITS - 1);
+
+/// How often a thief looks for an answer before it forces, and the spins between two looks.
+/// Together they come to some microseconds, which is less than a heavy barrier costs.
+const ANSWER_POLLS: u32 = if CHECKED { 1 } else { 32 };
+const ANSWER_SPINS: u32 = 8;
+
+/// From the low bits up: the shared index, the boundary, and four flags.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct State(u32);
+
+impl State {
+    const INDEX_BITS: u32 = 14;
+    const INDEX_MASK: u32 = (1 << Self::INDEX_BITS) - 1;
+    const RESERVED: Self = Self(1 << 28);
+    const ASKED: Self = Self(1 << 29);
+    /// The block has had its one reservation.
+    const SPENT: u32 = 1 << 30;
+    const LISTED: u32 = 1 << 31;
+
+    fn shared_from(boundary: usize) -> Self {
+        let boundary = boundary as u32;
+        Self(Self::SPENT | boundary << Self::INDEX_BITS | boundary)
+    }
+
+    #[inline]
+    fn mode(self) -> Mode {
+        if self.0 & (Self::RESERVED.0 | Self::ASKED.0 | Self::LISTED) == 0 {
+            Mode::Shared
+        } else if self.0 & Self::LISTED == 0 {
+            Mode::Reserved
+        } else {
+            Mode::Listed
+        }
+    }
+
+    #[inline]
+    fn index(self) -> usize {
+        (self.0 & Self::INDEX_MASK) as usize
+    }
+
+    fn boundary(self) -> usize {
+        Self(self.0 >> Self::INDEX_BITS).index()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Shared,
+    /// Reserved, and perhaps asked.
+    Reserved,
+    Listed,
+}
+
+/// A block's progress as a bystander sees it. It may be stale, and gives no right to a slot.
+#[derive(Clone, Copy)]
+pub(crate) struct Glance {
+    pub(crate) mode: Mode,
+    pub(crate) taken: usize,
+    pub(crate) written: usize,
+}
+
+impl Glance {
+    pub(crate) fn remaining(self) -> usize {
+        self.written.saturating_sub(self.taken)
+    }
+}
+
+/// How a reservation ended, for its owner.
+pub(crate) struct Ending {
+    /// The owner has the slots below this one.
+    pub(crate) boundary: usize,
+    pub(crate) cause: Cause,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Cause {
+    /// Nobody had asked.
+    Released,
+    Answered,
+    Forced,
+}
+
+/// The claim on one block's slots. Slots are never reused, so taking one publishes nothing: the
+/// accesses to `state` and `front` are `Relaxed` except where a comment says otherwise.
+pub(crate) struct Claim {
+    written: AtomicU32,
+    front: AtomicU32,
+    state: AtomicU32,
+}
+
+impl Claim {
+    pub(crate) fn new() -> Self {
+        Self {
+            written: AtomicU32::new(0),
+            front: AtomicU32::new(0),
+            state: AtomicU32::new(0),
+        }
+    }
+
+    /// For the one writer: the slots below `written` now hold items.
+    #[inline]
+    pub(crate) fn publish(&self, written: usize) {
+        // Release: pairs with the Acquire load in `published`.
+        self.written.store(written as u32, Release);
+    }
+
+    #[inline]
+    fn published(&self) -> usize {
+        // Acquire: pairs with the Release store in `publish`, so that a thief that sees the new
+        // length also sees the slots, and whatever the writer did before it filled them.
+        self.written.load(Acquire) as usize
+    }
+
+    /// For the owner of the lane that holds the block.
+    #[inline]
+    pub(crate) fn written(&self) -> usize {
+        // Relaxed: the owner is the writer, or came by the block through a list or a lease, both
+        // of which order it after the last write.
+        self.written.load(Relaxed) as usize
+    }
+
+    #[inline]
+    fn state(&self) -> State {
+        State(self.state.load(Relaxed))
+    }
+
+    pub(crate) fn glance(&self) -> Glance {
+        let state = self.state();
+        let mode = state.mode();
+        let taken = match mode {
+            Mode::Reserved => self.front.load(Relaxed) as usize,
+            Mode::Shared | Mode::Listed => state.index(),
+        };
+        let written = self.published();
+        Glance {
+            mode,
+            taken,
+            written,
+        }
+    }
+
+    /// Claims `amount(available)` slots, which must be from one to all of those available.
+    /// Returns `None` if there are none, or if the block is not shared.
+    #[inline]
+    pub(crate) fn take_shared(&self, amount: impl Fn(usize) -> usize) -> Option<Range<usize>> {
+        loop {
+            let state = self.state();
+            let (start, written) = (state.index(), self.published());
+            if state.mode() != Mode::Shared || start >= written {
+                return None;
+            }
+            let count = amount(written - start);
+            let claimed = state.0 + count as u32;
+            let swap = self
+                .state
+                .compare_exchange(state.0, claimed, Relaxed, Relaxed);
+            if swap.is_ok() {
+                return Some(start..start + count);
+            }
+        }
+    }
+
+    /// For the owner: reserves the block, and returns its first free slot. Fails if the block has
+    /// had its reservation, or if a thief is taking from it at this moment.
+    pub(crate) fn reserve(&self) -> Option<usize> {
+        let state = self.state();
+        if state.0 & State::SPENT != 0 {
+            return None;
+        }
+        self.front.store(state.index() as u32, Relaxed);
+        // Release: pairs with the Acquire CAS in `ask`, so that a thief never takes a `front`
+        // from before the reservation for the boundary.
+        let swap = self
+            .state
+            .compare_exchange(state.0, State::RESERVED.0, Release, Relaxed);
+        swap.is_ok().then_some(state.index())
+    }
+
+    /// For the owner of the reservation: takes the slots from its front up to `end`. After
+    /// `false`, the owner must learn from [`Self::end_reservation`] whether it has them.
+    #[inline]
+    pub(crate) fn take_reserved(&self, end: usize, barrier: &Barrier) -> bool {
+        self.front.store(end as u32, Relaxed);
+        // Pairs with the heavy barrier in `hand_over`: O2 and T2 above.
+        barrier.light();
+        self.state() == State::RESERVED
+    }
+
+    /// For the owner of the reservation, who has last stored `front`: makes the block shared.
+    pub(crate) fn end_reservation(&self, front: usize) -> Ending {
+        let shared = State::shared_from(front);
+        let before = self.state.fetch_update(Relaxed, Relaxed, |state| {
+            (State(state).mode() == Mode::Reserved).then_some(shared.0)
+        });
+        let (boundary, cause) = match before.map(State) {
+            Ok(State::RESERVED) => (front, Cause::Released),
+            Ok(_) => (front, Cause::Answered),
+            Err(state) => (State(state).boundary(), Cause::Forced),
+        };
+        Ending { boundary, cause }
+    }
+
+    /// For a thief that has seen the block reserved: ends the reservation, unless the heavy
+    /// barrier fails. Returns whether this thief was the first to ask.
+    pub(crate) fn hand_over(&self, barrier: &Barrier) -> bool {
+        let first = self.ask();
+        let answered = (0..ANSWER_POLLS).any(|_| {
+            sync::pause(ANSWER_SPINS);
+            self.state() != State::ASKED
+        });
+        // Pairs with the light barrier in `take_reserved`: T2 and O2 above. A second thief passes
+        // its own, since the first may have stopped before it did.
+        if !answered && barrier.heavy() {
+            let shared = State::shared_from(self.front.load(Relaxed) as usize);
+            // On failure, the owner or another thief has fixed the boundary.
+            let _ = self
+                .state
+                .compare_exchange(State::ASKED.0, shared.0, Relaxed, Relaxed);
+        }
+        first
+    }
+
+    fn ask(&self) -> bool {
+        // Acquire, on failure too: pairs with the Release CAS in `reserve`.
+        self.state
+            .compare_exchange(State::RESERVED.0, State::ASKED.0, Acquire, Acquire)
+            .is_ok()
+    }
+
+    /// For the writer of a shared block: stops all claims, and returns how many items are left.
+    pub(crate) fn mark_listed(&self) -> usize {
+        let state = State(self.state.fetch_or(State::LISTED, Relaxed));
+        self.written() - state.index()
+    }
+
+    /// For whoever dequeued the block: allows claims again, and returns the same number.
+    pub(crate) fn unmark_listed(&self) -> usize {
+        // Nobody else changes a listed word, so a load and a store will do.
+        let state = self.state();
+        self.state.store(state.0 & !State::LISTED, Relaxed);
+        self.written() - state.index()
+    }
+}

@@ -1,0 +1,64 @@
+//! What all the workers of one queue share.
+
+use std::alloc::Layout;
+use std::cell::Cell;
+use std::sync::Arc;
+
+use super::barrier::Barrier;
+use super::bell::Bell;
+use super::lane::Lane;
+use super::reclaim::{Hazard, Reclaimer};
+use super::registry::{Entry, Key, Lease, Registry};
+use super::stock::Stock;
+
+/// What the builder chooses.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Settings {
+    pub(crate) process_barrier: bool,
+    pub(crate) block_capacity: Option<usize>,
+}
+
+/// The queue, without the type of its items.
+pub(crate) struct Hub {
+    pub(crate) bell: Bell,
+    pub(crate) barrier: Barrier,
+    pub(crate) lanes: Registry<Lane>,
+    pub(crate) reclaimer: Arc<Reclaimer>,
+}
+
+impl Hub {
+    pub(crate) fn new(item: Layout, settings: Settings) -> Self {
+        Self {
+            bell: Bell::new(),
+            barrier: Barrier::new(settings.process_barrier),
+            lanes: Registry::new(),
+            reclaimer: Arc::new(Reclaimer::new(Stock::new(item, settings.block_capacity))),
+        }
+    }
+
+    /// Tells sleepers of items that have just become visible.
+    #[inline]
+    pub(crate) fn notify(&self) {
+        self.bell.notify(&self.barrier);
+    }
+
+    pub(crate) fn lease(&self) -> Lease<'_, Lane> {
+        self.lanes.lease(|| Lane::new(Hazard::new(&self.reclaimer)))
+    }
+
+    /// Leases a lane for one call. A thread keeps to the lane that it borrowed last, so that its
+    /// items fill one block, and that threads do not fight over one lane.
+    #[inline]
+    pub(crate) fn borrow(&self) -> Lease<'_, Lane> {
+        thread_local! {
+            static LAST: Cell<Option<Key>> = const { Cell::new(None) };
+        }
+        let last = LAST.get().and_then(|key| self.lanes.get(key));
+        last.and_then(Entry::try_lease).unwrap_or_else(|| {
+            let lease = self.lease();
+            // SAFETY: the lease is on one of these lanes.
+            LAST.set(Some(unsafe { self.lanes.key(lease.entry()) }));
+            lease
+        })
+    }
+}

@@ -1,0 +1,56 @@
+//! Sending: filling blocks in private, and enqueueing them on any lane.
+
+use super::Owner;
+use super::write::Writer;
+use crate::raw::lane::Lane;
+use crate::raw::registry::Key;
+
+/// The key is another queue's.
+#[derive(Debug)]
+pub(crate) struct ForeignLane;
+
+/// A block that no other thread knows of. It is delivered on drop, so also when an iterator panics.
+struct Parcel<'o, 'q, T> {
+    sender: &'o mut Owner<'q, T>,
+    lane: &'q Lane,
+    writer: Writer,
+}
+
+impl<T> Drop for Parcel<'_, '_, T> {
+    fn drop(&mut self) {
+        if let Some(block) = self.writer.block {
+            // SAFETY: the sender made the block, and has put it nowhere. The lane is the hub's.
+            unsafe { self.sender.close(block, self.lane) };
+            self.sender.hub.notify();
+        }
+    }
+}
+
+impl<T> Owner<'_, T> {
+    pub(crate) fn send_to(
+        &mut self,
+        lane: Key,
+        mut items: impl Iterator<Item = T>,
+    ) -> Result<(), ForeignLane> {
+        let lane = self.hub.lanes.get(lane).ok_or(ForeignLane)?;
+        // Nobody can add to a block once it is sent, so blocks are cut to the size that the
+        // iterator promises, and double when it outlasts its promise.
+        let mut sent = 0_usize;
+        while let Some(first) = items.next() {
+            let wanted = items.size_hint().0.saturating_add(1).max(sent);
+            let block = self.hub.reclaimer.stock().make(wanted);
+            let mut parcel = Parcel {
+                sender: self,
+                lane,
+                // SAFETY: the parcel has the new block to itself.
+                writer: unsafe { Writer::resume(Some(block)) },
+            };
+            // SAFETY: a new block has room, and the hub's blocks are for `T`.
+            if unsafe { parcel.writer.write(first, &mut items, usize::MAX) } {
+                break;
+            }
+            sent = sent.saturating_add(wanted);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,162 @@
+//! Pushing: filling the writing block, and closing it when it is full.
+
+use super::Owner;
+use crate::raw::block::Block;
+use crate::raw::hub::Hub;
+use crate::raw::lane::Lane;
+
+/// The one writer of a block. Without a block, both numbers are zero.
+pub(super) struct Writer {
+    pub(super) block: Option<Block>,
+    written: usize,
+    capacity: usize,
+}
+
+impl Writer {
+    /// # Safety
+    ///
+    /// The caller holds the block for as long as it uses the writer, and has no other for it.
+    #[inline]
+    pub(super) unsafe fn resume(block: Option<Block>) -> Self {
+        // SAFETY: the caller's promise.
+        let extent = block.map(|block| unsafe { (block.claim().written(), block.capacity()) });
+        let (written, capacity) = extent.unwrap_or((0, 0));
+        Self {
+            block,
+            written,
+            capacity,
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_full(&self) -> bool {
+        self.written == self.capacity
+    }
+
+    /// Writes `first`, and up to `more` of `rest` as far as there is room, and publishes them.
+    /// Returns whether `rest` has ended. If it panics, the items so far are published.
+    ///
+    /// # Safety
+    ///
+    /// The writer is not full, and its block was made for `T`.
+    #[inline]
+    pub(super) unsafe fn write<T>(
+        &mut self,
+        first: T,
+        rest: &mut impl Iterator<Item = T>,
+        more: usize,
+    ) -> bool {
+        // SAFETY: a writer that is not full has a block.
+        let block = unsafe { self.block.unwrap_unchecked() };
+        let start = self.written;
+        let count = 1 + more.min(self.capacity - start - 1);
+        // SAFETY: the writer holds the block, and these slots are in it and not yet published.
+        let slots = unsafe { block.slots::<T>(start..start + count) };
+        // SAFETY: `count` is at least one.
+        unsafe { slots.write(first) };
+        let mut run = Run {
+            writer: self,
+            block,
+            end: start + 1,
+        };
+        for index in 1..count {
+            let Some(item) = rest.next() else { return true };
+            // SAFETY: `index` is below `count`.
+            unsafe { slots.add(index).write(item) };
+            run.end = start + index + 1;
+        }
+        false
+    }
+}
+
+/// Slots that have been filled, and are published on drop.
+struct Run<'w> {
+    writer: &'w mut Writer,
+    block: Block,
+    end: usize,
+}
+
+impl Drop for Run<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.writer.written = self.end;
+        // SAFETY: the writer holds the block.
+        unsafe { self.block.claim() }.publish(self.end);
+    }
+}
+
+/// Tells sleepers on drop, so also when an iterator panics.
+struct Notify<'q>(&'q Hub);
+
+impl Drop for Notify<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.0.notify();
+    }
+}
+
+impl<T> Owner<'_, T> {
+    #[inline]
+    pub(crate) fn push(&mut self, item: T) {
+        self.push_run(item, &mut std::iter::empty(), 0);
+    }
+
+    /// Publishes at once as many items as the iterator promises, so an iterator that promises
+    /// none, such as a channel's, hides no item while it blocks.
+    #[inline]
+    pub(crate) fn extend(&mut self, mut items: impl Iterator<Item = T>) {
+        while let Some(first) = items.next() {
+            let (promised, _) = items.size_hint();
+            if self.push_run(first, &mut items, promised) {
+                return;
+            }
+        }
+    }
+
+    #[inline]
+    fn push_run(&mut self, first: T, rest: &mut impl Iterator<Item = T>, more: usize) -> bool {
+        if self.writer.is_full() {
+            self.open_block();
+        }
+        // This also covers the block that `open_block` hid on its way to the list.
+        let _notify = Notify(self.hub);
+        // SAFETY: there is room now, and the hub's blocks are for `T`.
+        unsafe { self.writer.write(first, rest, more) }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn open_block(&mut self) {
+        let stock = self.hub.reclaimer.stock();
+        self.write_to(Some(stock.make(stock.capacity())));
+    }
+
+    /// Makes `new`, which nobody else knows of, the writing block, and closes the old one.
+    pub(super) fn write_to(&mut self, new: Option<Block>) {
+        let old = self.writer.block;
+        // SAFETY: this owner holds `new` from here until the next call.
+        self.writer = unsafe { Writer::resume(new) };
+        self.lane().writing.set(new);
+        // If the old block is being read, it simply stays where it is.
+        if let Some(old) = old.filter(|_| old != self.reader.block) {
+            // SAFETY: it has now left both places. Only a reading block is ever reserved, and a
+            // writing block has never been listed.
+            unsafe { self.close(old, self.lane()) };
+        }
+    }
+
+    /// Enqueues `block` on `lane`, or retires it if it has no items.
+    ///
+    /// # Safety
+    ///
+    /// This owner wrote and holds the block, which is shared, in no place, and has never been in a
+    /// list. The lane is one of the hub's.
+    pub(super) unsafe fn close(&mut self, block: Block, lane: &Lane) {
+        // SAFETY: the caller's promise. A block that the list refuses is empty and unreachable.
+        unsafe {
+            if !lane.list.enqueue(block, self.hazard()) {
+                self.hub.reclaimer.retire(block);
+            }
+        }
+    }
+}

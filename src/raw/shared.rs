@@ -1,0 +1,149 @@
+//! The hub with the type of its items: who keeps it alive, and who drops what is left in it.
+
+use std::alloc::Layout;
+use std::marker::PhantomData;
+use std::mem::MaybeUninit;
+use std::ptr;
+
+use super::block::Block;
+use super::hub::{Hub, Settings};
+use super::owner::Owner;
+use crate::sync::Arc;
+
+/// A counted reference to a queue of `T`s.
+pub(crate) struct Shared<T>(Arc<Typed<T>>);
+
+struct Typed<T> {
+    hub: Hub,
+    /// Owns `T`s, and is invariant in `T`, since items go both in and out through `&self`.
+    _items: PhantomData<(T, *mut T)>,
+}
+
+// SAFETY: the hub is built for use by many threads. Items move between them, but no two threads
+// ever have access to one item, so `T` need not be `Sync`.
+unsafe impl<T: Send> Send for Typed<T> {}
+// SAFETY: as above.
+unsafe impl<T: Send> Sync for Typed<T> {}
+
+impl<T> Clone for Shared<T> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+}
+
+impl<T> Shared<T> {
+    pub(crate) fn new(settings: Settings) -> Self {
+        Self(Arc::new(Typed {
+            hub: Hub::new(Layout::new::<T>(), settings),
+            _items: PhantomData,
+        }))
+    }
+
+    #[inline]
+    pub(crate) fn hub(&self) -> &Hub {
+        &self.0.hub
+    }
+
+    /// An owner for one call, which does not pop.
+    #[inline]
+    fn borrow(&self) -> Owner<'_, T> {
+        // SAFETY: the hub was made for `T`, the lease is its own, and the callers below never pop.
+        unsafe { Owner::new(self.hub(), self.hub().borrow()) }
+    }
+
+    #[inline]
+    pub(crate) fn push(&self, item: T) {
+        self.borrow().push(item);
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.borrow().lane_lens().fold(0, usize::saturating_add)
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.borrow().lane_lens().all(|len| len == 0)
+    }
+}
+
+/// An owner that keeps its queue alive.
+pub(crate) struct Tenant<T> {
+    /// Always initialised. It borrows from `_shared`, which may be freed during a call that was
+    /// given the tenant by value, and `MaybeUninit` tells the compiler not to assume otherwise.
+    owner: MaybeUninit<Owner<'static, T>>,
+    _shared: Shared<T>,
+}
+
+impl<T> Tenant<T> {
+    pub(crate) fn new(shared: &Shared<T>) -> Self {
+        // SAFETY: the reference goes only into `owner`, which `_shared` outlives. An owner hands
+        // out nothing that borrows the hub for longer than the owner itself is borrowed.
+        let hub = unsafe { &*ptr::from_ref(shared.hub()) };
+        Self {
+            // SAFETY: the hub was made for `T`, the lease is its own, and `drop` calls `leave`.
+            owner: MaybeUninit::new(unsafe { Owner::new(hub, hub.lease()) }),
+            _shared: shared.clone(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn owner(&self) -> &Owner<'static, T> {
+        // SAFETY: it is initialised from `new` until `drop`.
+        unsafe { self.owner.assume_init_ref() }
+    }
+
+    /// The caller must not move the owner out of its tenant.
+    #[inline]
+    pub(crate) fn owner_mut(&mut self) -> &mut Owner<'static, T> {
+        // SAFETY: it is initialised from `new` until `drop`.
+        unsafe { self.owner.assume_init_mut() }
+    }
+}
+
+impl<T> Drop for Tenant<T> {
+    fn drop(&mut self) {
+        self.owner_mut().leave();
+        // SAFETY: it is initialised, and is not used again.
+        unsafe { self.owner.assume_init_drop() };
+    }
+}
+
+impl<T> Drop for Typed<T> {
+    fn drop(&mut self) {
+        // A `Vec` goes on dropping its elements after one of them has panicked.
+        let mut leftovers = Vec::new();
+        for lane in self.hub.lanes.iter() {
+            let (reading, writing) = (lane.reading.get(), lane.writing.get());
+            // SAFETY: there is no other handle, and no block is destroyed before the end.
+            let listed = unsafe { lane.list.blocks() };
+            let blocks = reading.into_iter().chain(listed);
+            let blocks = blocks.chain(writing.filter(|_| writing != reading));
+            leftovers.extend(blocks.map(|block| Leftover::<T>(block, PhantomData)));
+        }
+    }
+}
+
+/// A block of a queue that is being dropped. There is one for each block in a lane.
+struct Leftover<T>(Block, PhantomData<T>);
+
+impl<T> Drop for Leftover<T> {
+    fn drop(&mut self) {
+        /// Frees the block even if an item's destructor panics.
+        struct Destroy(Block);
+
+        impl Drop for Destroy {
+            fn drop(&mut self) {
+                // SAFETY: the leftover had the block to itself, and has finished with it.
+                unsafe { self.0.destroy() };
+            }
+        }
+
+        let _destroy = Destroy(self.0);
+        // SAFETY: the block is live and ours alone. With no call in flight and no reservation, the
+        // glance is exact, so these are the slots that still hold items.
+        unsafe {
+            let glance = self.0.claim().glance();
+            let items = self.0.slots::<T>(glance.taken..glance.written);
+            ptr::slice_from_raw_parts_mut(items, glance.remaining()).drop_in_place();
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! Everything that the queue needs from the machine, in two versions: the real one, and loom's.
+//!
+//! No other part of the queue names `std`'s atomics or parks a thread, so a checker that replaces
+//! this module sees every step of every protocol.
+
+#[cfg(loom)]
+mod model;
+#[cfg(loom)]
+pub(crate) use model::*;
+
+#[cfg(not(loom))]
+mod native;
+#[cfg(not(loom))]
+pub(crate) use native::*;
+
+#[cfg(not(loom))]
+pub(crate) mod process_barrier;
+
+mod counter;
+pub(crate) use counter::Counter;

@@ -1,0 +1,164 @@
+//! One thread's end of the queue.
+
+use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use crate::PendingQueue;
+use crate::raw::{Key, Tenant};
+
+/// One thread's end of a [`PendingQueue`]: it owns a lane, and steals from the others.
+///
+/// Without thieves, a worker pops its own pushes in FIFO order. Whatever it has pushed is within
+/// reach of every other worker, even if it never calls again, and stays so when it is dropped.
+///
+/// ```
+/// let mut worker = pending_queue::PendingQueue::new().worker();
+/// worker.push(1);
+/// worker.extend([2, 3]);
+/// assert_eq!(worker.pop(), Some(1));
+/// assert_eq!(worker.queue().len(), 2);
+/// ```
+///
+/// A worker can move to another thread only if its items can:
+///
+/// ```compile_fail,E0277
+/// fn assert_send<T: Send>() {}
+/// assert_send::<pending_queue::Worker<std::rc::Rc<u8>>>();
+/// ```
+pub struct Worker<T> {
+    tenant: Tenant<T>,
+    queue: PendingQueue<T>,
+}
+
+/// Names a worker's lane, for [`Worker::send_to`].
+///
+/// Workers that exist at the same time have different ids. An id stays valid when its worker is
+/// dropped, and may then come to name a later worker of the same queue.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct WorkerId(Key);
+
+impl<T: Send> Worker<T> {
+    pub(crate) fn new(queue: &PendingQueue<T>) -> Self {
+        Self {
+            tenant: Tenant::new(&queue.shared),
+            queue: queue.clone(),
+        }
+    }
+
+    /// Adds an item to this worker's lane. Whoever pops it sees what this thread did before.
+    #[inline]
+    pub fn push(&mut self, item: T) {
+        self.tenant.owner_mut().push(item);
+    }
+
+    /// Takes the oldest item of this worker's lane, or steals if the lane is empty.
+    ///
+    /// With no other call in flight, `None` means that the whole queue is empty. To wait for work
+    /// and to know when there is no more, use [`PendingQueue::run`] or a [`Crew`](crate::Crew).
+    ///
+    /// ```
+    /// let queue = pending_queue::PendingQueue::new();
+    /// let (mut first, mut second) = (queue.worker(), queue.worker());
+    /// first.push("theirs");
+    /// second.push("ours");
+    /// assert_eq!(second.pop(), Some("ours"));
+    /// assert_eq!(second.pop(), Some("theirs"));
+    /// assert_eq!(second.pop(), None);
+    /// ```
+    #[inline]
+    pub fn pop(&mut self) -> Option<T> {
+        self.tenant.owner_mut().pop()
+    }
+
+    /// Takes the oldest item of this worker's lane, and never steals. The lane includes what was
+    /// sent to it, and the rest of any earlier steal.
+    ///
+    /// ```
+    /// let queue = pending_queue::PendingQueue::new();
+    /// let (mut first, mut second) = (queue.worker(), queue.worker());
+    /// first.push(1);
+    /// assert_eq!(second.pop_local(), None);
+    /// assert_eq!(first.pop_local(), Some(1));
+    /// ```
+    #[inline]
+    pub fn pop_local(&mut self) -> Option<T> {
+        self.tenant.owner_mut().pop_local()
+    }
+
+    /// Appends up to `limit` items to `buffer`, and returns how many.
+    ///
+    /// It steals only if this worker's lane is empty, and then once, so a short batch does not
+    /// mean an empty queue. Zero means what `None` means for [`pop`](Self::pop).
+    ///
+    /// ```
+    /// let mut worker = pending_queue::PendingQueue::new().worker();
+    /// worker.extend(0..5);
+    /// let mut buffer = Vec::new();
+    /// assert_eq!(worker.pop_batch(&mut buffer, 3), 3);
+    /// assert_eq!(worker.pop_batch(&mut buffer, 3), 2);
+    /// assert_eq!(buffer, [0, 1, 2, 3, 4]);
+    /// ```
+    #[inline]
+    pub fn pop_batch(&mut self, buffer: &mut Vec<T>, limit: usize) -> usize {
+        self.tenant.owner_mut().pop_batch(buffer, limit)
+    }
+
+    /// Adds items to the lane of worker `id`, from which they can be stolen like any others.
+    ///
+    /// They keep their order among themselves, but not against that worker's own pushes. Each call
+    /// allocates, so send many items at once where you can.
+    ///
+    /// # Panics
+    ///
+    /// If `id` is from another queue.
+    ///
+    /// ```
+    /// let queue = pending_queue::PendingQueue::new();
+    /// let (mut sender, mut receiver) = (queue.worker(), queue.worker());
+    /// sender.send_to(receiver.id(), [4, 5]);
+    /// assert_eq!(receiver.pop_local(), Some(4));
+    /// ```
+    #[track_caller]
+    pub fn send_to(&mut self, id: WorkerId, items: impl IntoIterator<Item = T>) {
+        let sent = self.tenant.owner_mut().send_to(id.0, items.into_iter());
+        assert!(sent.is_ok(), "`send_to` got a `WorkerId` of another queue");
+    }
+
+    /// The name by which other workers can send to this one.
+    #[must_use]
+    pub fn id(&self) -> WorkerId {
+        WorkerId(self.tenant.owner().key())
+    }
+
+    /// The queue that this worker belongs to.
+    #[must_use]
+    pub fn queue(&self) -> &PendingQueue<T> {
+        &self.queue
+    }
+
+    /// [`PendingQueue::is_empty`], without borrowing another lane.
+    pub(crate) fn sees_empty_queue(&mut self) -> bool {
+        self.tenant.owner_mut().lane_lens().all(|len| len == 0)
+    }
+}
+
+/// Pushes the items in order, far faster than one by one. If the iterator panics, the items that
+/// it has yielded are in the queue.
+impl<T: Send> Extend<T> for Worker<T> {
+    #[inline]
+    fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        self.tenant.owner_mut().extend(items.into_iter());
+    }
+}
+
+impl<T> fmt::Debug for Worker<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Worker")
+            .field("id", &WorkerId(self.tenant.owner().key()))
+            .finish_non_exhaustive()
+    }
+}
+
+// As for the queue.
+impl<T> UnwindSafe for Worker<T> {}
+impl<T> RefUnwindSafe for Worker<T> {}
