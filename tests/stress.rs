@@ -1,0 +1,138 @@
+//! Many threads, millions of boxed ids: each arrives once.
+
+mod support;
+
+use std::sync::Barrier;
+use std::thread;
+
+use pending_queue::{PendingQueue, Worker, WorkerId};
+use support::{Ledger, Mode, drain, scaled};
+
+type Id = Box<usize>;
+
+/// Sends `ids` through `workers` threads, each of which makes calls of every kind at random, on up
+/// to `burst` items. Half of the threads mostly add and half mostly take, so items must move.
+fn churn(queue: &PendingQueue<Id>, workers: usize, ids: usize, burst: usize) {
+    let share = ids / workers;
+    let ledger = Ledger::new(share * workers);
+    let crew: Vec<_> = (0..workers).map(|_| queue.worker()).collect();
+    let peers: Vec<WorkerId> = crew.iter().map(Worker::id).collect();
+    let start = Barrier::new(workers);
+
+    thread::scope(|scope| {
+        for (index, mut worker) in crew.into_iter().enumerate() {
+            let (ledger, peers, start) = (&ledger, &peers, &start);
+            scope.spawn(move || {
+                let mut random = fastrand::Rng::with_seed(index as u64);
+                let mut fresh = (index * share..(index + 1) * share).map(Box::new);
+                let mut taken = Vec::new();
+                start.wait();
+                while fresh.len() > 0 {
+                    let count = random.usize(1..=burst);
+                    let items = fresh.by_ref().take(count);
+                    match random.u8(0..if index % 2 == 0 { 11 } else { 24 }) {
+                        0..=2 => items.for_each(|id| worker.push(id)),
+                        3 | 4 => worker.extend(items),
+                        5 => worker.send_to(peers[random.usize(..workers)], items),
+                        6 => items.for_each(|id| queue.push(id)),
+                        7 => taken.extend((0..count).filter_map(|_| worker.pop_local())),
+                        call if call % 2 == 0 => {
+                            taken.extend((0..count).filter_map(|_| worker.pop()))
+                        }
+                        _ => assert!(worker.pop_batch(&mut taken, count) <= count),
+                    }
+                    taken.drain(..).for_each(|id| ledger.record(*id));
+                }
+                drain(&mut worker).iter().for_each(|id| ledger.record(**id));
+            });
+        }
+    });
+
+    ledger.assert_each_once();
+    assert!(queue.is_empty());
+    assert!(queue.stats().steals > 0);
+}
+
+in_both_modes!(
+    each_id_arrives_once,
+    each_id_arrives_once_through_two_slot_blocks,
+    hovering_at_a_block_boundary_loses_nothing,
+    a_lone_thief_sees_a_producers_items_in_order,
+    workers_come_and_go_under_thieves
+);
+
+fn each_id_arrives_once(mode: Mode) {
+    for workers in [2, 3, 8, 16] {
+        churn(&mode.queue(), workers, scaled(1_000_000), scaled(3000) / 10);
+    }
+}
+
+fn each_id_arrives_once_through_two_slot_blocks(mode: Mode) {
+    for workers in [2, 5, 16] {
+        churn(&mode.tiny_queue(), workers, scaled(350_000), 5);
+    }
+}
+
+fn hovering_at_a_block_boundary_loses_nothing(mode: Mode) {
+    let queue = mode.tiny_queue::<Id>();
+    let rounds = scaled(150_000);
+    let ledger = Ledger::new(3 * rounds);
+    thread::scope(|scope| {
+        for index in 0..3 {
+            let (ledger, mut worker) = (&ledger, queue.worker());
+            scope.spawn(move || {
+                // The lane holds one to three items, around the two that fill a block.
+                for round in 0..rounds {
+                    worker.push(Box::new(index * rounds + round));
+                    for _ in 0..[0, 0, 2, 1, 2][round % 5] {
+                        worker.pop().inspect(|id| ledger.record(**id));
+                    }
+                }
+                drain(&mut worker).iter().for_each(|id| ledger.record(**id));
+            });
+        }
+    });
+    ledger.assert_each_once();
+}
+
+fn a_lone_thief_sees_a_producers_items_in_order(mode: Mode) {
+    for queue in [mode.queue(), mode.tiny_queue()] {
+        let (mut producer, mut thief) = (queue.worker(), queue.worker());
+        let count = scaled(300_000);
+        thread::scope(|scope| {
+            scope.spawn(|| (0..count).for_each(|id| producer.push(Box::new(id))));
+            let mut next = 0;
+            while next < count {
+                match thief.pop() {
+                    Some(id) => assert_eq!(*id, std::mem::replace(&mut next, *id + 1)),
+                    None => thread::yield_now(),
+                }
+            }
+        });
+    }
+}
+
+fn workers_come_and_go_under_thieves(mode: Mode) {
+    let queue = mode.tiny_queue::<Id>();
+    let rounds = scaled(30_000);
+    let ledger = Ledger::new(4 * 3 * rounds);
+    thread::scope(|scope| {
+        for index in 0..4 {
+            let (ledger, queue) = (&ledger, &queue);
+            scope.spawn(move || {
+                for round in index * rounds..(index + 1) * rounds {
+                    let mut worker = queue.worker();
+                    worker.extend((3 * round..3 * round + 3).map(Box::new));
+                    for _ in 0..round % 7 {
+                        worker.pop().inspect(|id| ledger.record(**id));
+                    }
+                }
+            });
+        }
+    });
+    assert_eq!(queue.len() + ledger.total(), 4 * 3 * rounds);
+    drain(&mut queue.worker())
+        .iter()
+        .for_each(|id| ledger.record(**id));
+    ledger.assert_each_once();
+}
