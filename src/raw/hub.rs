@@ -10,6 +10,7 @@ use super::lane::Lane;
 use super::reclaim::{Hazard, Reclaimer};
 use super::registry::{Entry, Key, Lease, Registry};
 use super::stock::Stock;
+use crate::sync;
 
 /// What the builder chooses.
 #[derive(Clone, Copy, Debug)]
@@ -50,14 +51,13 @@ impl Hub {
     /// items fill one block, and that threads do not fight over one lane.
     #[inline]
     pub(crate) fn borrow(&self) -> Lease<'_, Lane> {
-        thread_local! {
-            static LAST: Cell<Option<Key>> = const { Cell::new(None) };
-        }
-        let last = LAST.get().and_then(|key| self.lanes.get(key));
+        sync::per_thread!(LAST: Cell<Option<Key>> = Cell::new(None));
+        let last = LAST.with(Cell::get).and_then(|key| self.lanes.get(key));
         last.and_then(Entry::try_lease).unwrap_or_else(|| {
             let lease = self.lease();
             // SAFETY: the lease is on one of these lanes.
-            LAST.set(Some(unsafe { self.lanes.key(lease.entry()) }));
+            let key = unsafe { self.lanes.key(lease.entry()) };
+            LAST.with(|last| last.set(Some(key)));
             lease
         })
     }

@@ -20,6 +20,13 @@ pub(crate) use std::alloc::alloc;
 
 pub(crate) const CHECKED: bool = true;
 
+macro_rules! per_thread {
+    ($name:ident: $kind:ty = $initial:expr) => {
+        loom::thread_local!(static $name: $kind = $initial);
+    };
+}
+pub(crate) use per_thread;
+
 /// A light and a heavy barrier together act as two `SeqCst` fences. Alone, a light one is nothing.
 pub(crate) fn light_barrier(heavy_exists: bool) {
     if heavy_exists {

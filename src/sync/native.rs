@@ -15,6 +15,14 @@ pub(crate) use std::thread::{park_timeout as nap, park_timeout as sleep};
 /// Whether a checker is running the code, and wants every tuning constant at its smallest.
 pub(crate) const CHECKED: bool = false;
 
+/// Declares a thread-local variable.
+macro_rules! per_thread {
+    ($name:ident: $kind:ty = $initial:expr) => {
+        std::thread_local!(static $name: $kind = const { $initial });
+    };
+}
+pub(crate) use per_thread;
+
 /// The light barrier, which only restrains the compiler.
 #[inline(always)]
 pub(crate) fn light_barrier(_heavy_exists: bool) {

@@ -1,0 +1,29 @@
+//! Single protocols of the library's source, away from the fences that the rest of the queue and
+//! `haphazard` would add, which can hide a missing ordering.
+
+#![allow(unused, reason = "only some of the source is used")]
+
+#[path = "../../src/raw"]
+mod raw {
+    pub(crate) mod barrier;
+    pub(crate) mod bell;
+    pub(crate) mod block;
+    pub(crate) mod claim;
+    pub(crate) mod ends;
+    pub(crate) mod lane;
+    pub(crate) mod list;
+    pub(crate) mod reclaim;
+    pub(crate) mod registry;
+    pub(crate) mod stock;
+}
+#[path = "../../src/sync/mod.rs"]
+mod sync;
+
+#[path = "../explore.rs"]
+mod explore;
+
+mod bell;
+mod claim;
+mod list;
+mod memory;
+mod registry;

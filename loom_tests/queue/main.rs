@@ -1,0 +1,59 @@
+//! The library through its public interface, with the real `haphazard`, in both barrier modes.
+
+#[path = "../explore.rs"]
+mod explore;
+
+use pending_queue::{PendingQueue, Worker};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    Barrier,
+    NoBarrier,
+}
+
+impl Mode {
+    fn queue<T: Send>(self, slots: usize) -> PendingQueue<T> {
+        let builder = PendingQueue::builder().block_capacity(slots);
+        builder.process_barrier(self == Self::Barrier).build()
+    }
+}
+
+/// Makes each of these functions a test in each [`Mode`].
+macro_rules! in_both_modes {
+    ($($name:ident),*) => {$(
+        mod $name {
+            #[test]
+            fn barrier() {
+                super::$name(crate::Mode::Barrier);
+            }
+
+            #[test]
+            fn no_barrier() {
+                super::$name(crate::Mode::NoBarrier);
+            }
+        }
+    )*};
+}
+
+mod crews;
+mod workers;
+
+/// Runs `calls` on another thread, and gives a function that joins it. The worker is dropped after
+/// the join, so that its leaving is not part of the race.
+fn go<T: 'static, R: 'static>(
+    mut worker: Worker<T>,
+    calls: impl FnOnce(&mut Worker<T>) -> R + 'static,
+) -> impl FnOnce() -> R {
+    let thread = explore::spawn(move || (calls(&mut worker), worker));
+    || thread.join().unwrap().0
+}
+
+/// What has been `taken`, and what is left in the queue, must be `0..count`, once each.
+#[track_caller]
+fn assert_each_once(worker: &mut Worker<u8>, taken: impl IntoIterator<Item = u8>, count: u8) {
+    let mut all = Vec::from_iter(taken);
+    assert_eq!(worker.queue().len() + all.len(), usize::from(count));
+    all.extend(std::iter::from_fn(|| worker.pop()));
+    all.sort_unstable();
+    assert_eq!(all, Vec::from_iter(0..count));
+}
