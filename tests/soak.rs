@@ -73,16 +73,11 @@ fn forced_hand_overs_deliver_each_item_once() {
         );
 
         let mut total = Balance::default();
-        thread::scope(|scope| {
-            let queue = &queue;
-            let spawn =
-                |index| scope.spawn(move || take_turns(queue, seed << 16 | index, barriers));
-            for thread in (0..threads).map(spawn).collect::<Vec<_>>() {
-                let balance = thread.join().unwrap();
-                total.count += balance.count;
-                total.hash = total.hash.wrapping_add(balance.hash);
-            }
-        });
+        let turns = |index| take_turns(&queue, seed << 16 | index, barriers);
+        for balance in support::concurrently(0..threads, turns) {
+            total.count += balance.count;
+            total.hash = total.hash.wrapping_add(balance.hash);
+        }
 
         assert_eq!(total, Balance::default(), "with SOAK_SEED={seed}");
         assert!(queue.is_empty());

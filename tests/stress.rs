@@ -4,9 +4,10 @@ mod support;
 
 use std::sync::Barrier;
 use std::thread;
+use std::time::Duration;
 
 use pending_queue::{PendingQueue, Worker, WorkerId};
-use support::{Ledger, Mode, drain, scaled};
+use support::{Ledger, Mode, concurrently, drain, scaled};
 
 type Id = Box<usize>;
 
@@ -19,33 +20,26 @@ fn churn(queue: &PendingQueue<Id>, workers: usize, ids: usize, burst: usize) {
     let peers: Vec<WorkerId> = crew.iter().map(Worker::id).collect();
     let start = Barrier::new(workers);
 
-    thread::scope(|scope| {
-        for (index, mut worker) in crew.into_iter().enumerate() {
-            let (ledger, peers, start) = (&ledger, &peers, &start);
-            scope.spawn(move || {
-                let mut random = fastrand::Rng::with_seed(index as u64);
-                let mut fresh = (index * share..(index + 1) * share).map(Box::new);
-                let mut taken = Vec::new();
-                start.wait();
-                while fresh.len() > 0 {
-                    let count = random.usize(1..=burst);
-                    let items = fresh.by_ref().take(count);
-                    match random.u8(0..if index % 2 == 0 { 11 } else { 24 }) {
-                        0..=2 => items.for_each(|id| worker.push(id)),
-                        3 | 4 => worker.extend(items),
-                        5 => worker.send_to(peers[random.usize(..workers)], items),
-                        6 => items.for_each(|id| queue.push(id)),
-                        7 => taken.extend((0..count).filter_map(|_| worker.pop_local())),
-                        call if call % 2 == 0 => {
-                            taken.extend((0..count).filter_map(|_| worker.pop()))
-                        }
-                        _ => assert!(worker.pop_batch(&mut taken, count) <= count),
-                    }
-                    taken.drain(..).for_each(|id| ledger.record(*id));
-                }
-                drain(&mut worker).iter().for_each(|id| ledger.record(**id));
-            });
+    concurrently(crew.into_iter().enumerate(), |(index, mut worker)| {
+        let mut random = fastrand::Rng::with_seed(index as u64);
+        let mut fresh = (index * share..(index + 1) * share).map(Box::new);
+        let mut taken = Vec::new();
+        start.wait();
+        while fresh.len() > 0 {
+            let count = random.usize(1..=burst);
+            let items = fresh.by_ref().take(count);
+            match random.u8(0..if index % 2 == 0 { 11 } else { 24 }) {
+                0..=2 => items.for_each(|id| worker.push(id)),
+                3 | 4 => worker.extend(items),
+                5 => worker.send_to(peers[random.usize(..workers)], items),
+                6 => items.for_each(|id| queue.push(id)),
+                7 => taken.extend((0..count).filter_map(|_| worker.pop_local())),
+                call if call % 2 == 0 => taken.extend((0..count).filter_map(|_| worker.pop())),
+                _ => assert!(worker.pop_batch(&mut taken, count) <= count),
+            }
+            taken.drain(..).for_each(|id| ledger.record(*id));
         }
+        drain(&mut worker).iter().for_each(|id| ledger.record(**id));
     });
 
     ledger.assert_each_once();
@@ -58,7 +52,8 @@ in_both_modes!(
     each_id_arrives_once_through_two_slot_blocks,
     hovering_at_a_block_boundary_loses_nothing,
     a_lone_thief_sees_a_producers_items_in_order,
-    workers_come_and_go_under_thieves
+    workers_come_and_go_under_thieves,
+    a_crew_hands_plain_memory_from_thread_to_thread
 );
 
 fn each_id_arrives_once(mode: Mode) {
@@ -77,20 +72,16 @@ fn hovering_at_a_block_boundary_loses_nothing(mode: Mode) {
     let queue = mode.tiny_queue::<Id>();
     let rounds = scaled(150_000);
     let ledger = Ledger::new(3 * rounds);
-    thread::scope(|scope| {
-        for index in 0..3 {
-            let (ledger, mut worker) = (&ledger, queue.worker());
-            scope.spawn(move || {
-                // The lane holds one to three items, around the two that fill a block.
-                for round in 0..rounds {
-                    worker.push(Box::new(index * rounds + round));
-                    for _ in 0..[0, 0, 2, 1, 2][round % 5] {
-                        worker.pop().inspect(|id| ledger.record(**id));
-                    }
-                }
-                drain(&mut worker).iter().for_each(|id| ledger.record(**id));
-            });
+    concurrently(0..3, |index| {
+        let mut worker = queue.worker();
+        // The lane holds one to three items, around the two that fill a block.
+        for round in 0..rounds {
+            worker.push(Box::new(index * rounds + round));
+            for _ in 0..[0, 0, 2, 1, 2][round % 5] {
+                worker.pop().inspect(|id| ledger.record(**id));
+            }
         }
+        drain(&mut worker).iter().for_each(|id| ledger.record(**id));
     });
     ledger.assert_each_once();
 }
@@ -100,7 +91,7 @@ fn a_lone_thief_sees_a_producers_items_in_order(mode: Mode) {
         let (mut producer, mut thief) = (queue.worker(), queue.worker());
         let count = scaled(300_000);
         thread::scope(|scope| {
-            scope.spawn(|| (0..count).for_each(|id| producer.push(Box::new(id))));
+            let pushing = scope.spawn(|| (0..count).for_each(|id| producer.push(Box::new(id))));
             let mut next = 0;
             while next < count {
                 match thief.pop() {
@@ -108,6 +99,7 @@ fn a_lone_thief_sees_a_producers_items_in_order(mode: Mode) {
                     None => thread::yield_now(),
                 }
             }
+            pushing.join().unwrap();
         });
     }
 }
@@ -116,18 +108,13 @@ fn workers_come_and_go_under_thieves(mode: Mode) {
     let queue = mode.tiny_queue::<Id>();
     let rounds = scaled(30_000);
     let ledger = Ledger::new(4 * 3 * rounds);
-    thread::scope(|scope| {
-        for index in 0..4 {
-            let (ledger, queue) = (&ledger, &queue);
-            scope.spawn(move || {
-                for round in index * rounds..(index + 1) * rounds {
-                    let mut worker = queue.worker();
-                    worker.extend((3 * round..3 * round + 3).map(Box::new));
-                    for _ in 0..round % 7 {
-                        worker.pop().inspect(|id| ledger.record(**id));
-                    }
-                }
-            });
+    concurrently(0..4, |index| {
+        for round in index * rounds..(index + 1) * rounds {
+            let mut worker = queue.worker();
+            worker.extend((3 * round..3 * round + 3).map(Box::new));
+            for _ in 0..round % 7 {
+                worker.pop().inspect(|id| ledger.record(**id));
+            }
         }
     });
     assert_eq!(queue.len() + ledger.total(), 4 * 3 * rounds);
@@ -135,4 +122,28 @@ fn workers_come_and_go_under_thieves(mode: Mode) {
         .iter()
         .for_each(|id| ledger.record(**id));
     ledger.assert_each_once();
+}
+
+/// Each item's box is written by one thread and read by the next, so a sanitizer checks the
+/// ordering of every route, sleeps and wake-ups included.
+fn a_crew_hands_plain_memory_from_thread_to_thread(mode: Mode) {
+    for round in 0..scaled(200) {
+        let (queue, size) = (mode.tiny_queue::<Id>(), 1 + round * 7);
+        let ledger = Ledger::new(size);
+        queue.push(Box::new(0));
+        concurrently(queue.crew(2 + round % 5).into_members(), |mut member| {
+            while let Some(id) = member.pop_wait() {
+                ledger.record(*id);
+                if *id == 3 && round % 20 == 1 {
+                    thread::sleep(Duration::from_millis(10));
+                }
+                let children = 2 * *id + 1..size.min(2 * *id + 3);
+                member.worker().extend(children.map(Box::new));
+            }
+            // Kept until every thread is joined. The last drop of an `Arc` is ordered by a fence in
+            // std, which ThreadSanitizer does not see.
+            (member, thread::current())
+        });
+        ledger.assert_each_once();
+    }
 }

@@ -3,11 +3,12 @@
 #![allow(dead_code, reason = "each test binary uses its own part of this")]
 
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{panic, thread};
 
 use pending_queue::{Builder, PendingQueue, Worker};
+
+const PATIENCE: Duration = Duration::from_secs(300);
 
 /// Whether to use the process barrier.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,17 +53,31 @@ macro_rules! in_both_modes {
 
 /// Runs `test` on a thread with the default stack, and fails if it hangs.
 pub fn watched(test: impl FnOnce() + Send + 'static) {
-    let (alive, ended) = mpsc::channel::<()>();
-    let thread = thread::spawn(move || {
-        let _alive = alive;
-        test();
-    });
-    let patience = Duration::from_secs(if cfg!(miri) { 36_000 } else { 300 });
-    let hung = ended.recv_timeout(patience) == Err(RecvTimeoutError::Timeout);
-    assert!(!hung, "the test hangs");
-    thread
-        .join()
-        .unwrap_or_else(|why| panic::resume_unwind(why));
+    let (thread, start) = (thread::spawn(test), Instant::now());
+    while !thread.is_finished() {
+        assert!(cfg!(miri) || start.elapsed() < PATIENCE, "the test hangs");
+        thread::sleep(Duration::from_millis(2));
+    }
+    join(thread.join());
+}
+
+/// Runs `job` on each of `inputs`, all at once, and returns the results in order.
+///
+/// It joins each thread by hand, since ThreadSanitizer does not see the join that ends a scope.
+pub fn concurrently<I: Send, R: Send>(
+    inputs: impl IntoIterator<Item = I>,
+    job: impl Fn(I) -> R + Sync,
+) -> Vec<R> {
+    thread::scope(|scope| {
+        let job = &job;
+        let spawn = |input| scope.spawn(move || job(input));
+        let threads: Vec<_> = inputs.into_iter().map(spawn).collect();
+        threads.into_iter().map(|t| join(t.join())).collect()
+    })
+}
+
+fn join<R>(result: thread::Result<R>) -> R {
+    result.unwrap_or_else(|why| panic::resume_unwind(why))
 }
 
 /// A number of items or rounds, cut down for Miri.
