@@ -32,7 +32,7 @@ impl<T: Send> Builder<T> {
         self
     }
 
-    /// How many items a block holds. The default is as many as fit in a few KiB, and suits most
+    /// How many items a block holds. The default is as many as fit in 16 KiB, and suits most
     /// uses. Tiny blocks make rare paths common, which helps when you fuzz or stress a program.
     ///
     /// The number is brought into the range that the queue supports, now 1 to 8,192.

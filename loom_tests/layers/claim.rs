@@ -7,7 +7,7 @@ use loom::cell::Cell;
 
 use crate::explore::{explore, spawn};
 use crate::raw::barrier::Barrier;
-use crate::raw::claim::{Cause, Claim, Mode};
+use crate::raw::claim::{Claim, Ending, Mode, Setback};
 
 struct Fixture {
     claim: Claim,
@@ -21,24 +21,24 @@ fn block_of(items: usize) -> Rc<Fixture> {
 }
 
 impl Fixture {
-    /// Takes `steps` of reserved slots from `front`. Returns the slots kept, and how it ended.
-    fn own(&self, front: usize, steps: &[usize]) -> (Range<usize>, &'static str) {
-        let mut end = front;
+    /// Takes `steps` of reserved slots from the first. Returns the slots kept, and how it ended.
+    fn own(&self, steps: &[usize]) -> (Range<usize>, &'static str) {
+        let mut kept = 0;
         for step in steps {
-            end += step;
-            if !self.claim.take_reserved(end, &self.barrier) {
-                let ending = self.claim.end_reservation(end);
-                assert!([end - step, end].contains(&ending.boundary));
-                let how = match (ending.cause, ending.boundary == end) {
-                    (Cause::Answered, true) => "answered",
-                    (Cause::Forced, true) => "forced, kept",
-                    (Cause::Forced, false) => "forced, lost",
-                    _ => panic!("nobody ended the reservation"),
-                };
-                return (front..ending.boundary, how);
+            match self.claim.take_reserved(|_| *step, &self.barrier) {
+                Ok(slots) => kept = slots.end,
+                Err(Setback::Asked { start, end }) => {
+                    return match self.claim.end_reservation() {
+                        Ending::Answered => (0..end.into(), "answered"),
+                        Ending::Forced => (0..end.into(), "forced, kept"),
+                        Ending::Lost => (0..start.into(), "forced, lost"),
+                        Ending::Released => panic!("nobody had asked"),
+                    };
+                }
+                Err(Setback::Empty | Setback::Raced) => panic!("the owner was turned away"),
             }
         }
-        (front..end, "unnoticed")
+        (0..kept, "unnoticed")
     }
 
     /// Takes one slot, after a hand-over if the block is reserved.
@@ -46,7 +46,12 @@ impl Fixture {
         if self.claim.glance().mode == Mode::Reserved {
             self.claim.hand_over(&self.barrier);
         }
-        self.claim.take_shared(|_| 1).map(|slots| slots.start)
+        loop {
+            match self.claim.take_shared(|_| 1) {
+                Err(Setback::Raced) => {}
+                outcome => return outcome.ok().map(|slots| slots.start),
+            }
+        }
     }
 
     /// Adds the slots that are left to `taken`, which must then be all of them, once each.
@@ -64,9 +69,9 @@ const ENDINGS: [&str; 4] = ["answered", "forced, kept", "forced, lost", "unnotic
 fn a_hand_over_is_answered_or_forced() {
     explore(5, ENDINGS, || {
         let block = block_of(4);
-        let front = block.claim.reserve().unwrap();
+        assert!(block.claim.reserve());
         let other = Rc::clone(&block);
-        let owner = spawn(move || other.own(front, &[1, 2]));
+        let owner = spawn(move || other.own(&[1, 2]));
         let stolen = block.thieve().expect("one slot at least is left");
         let (kept, how) = owner.join().unwrap();
         block.assert_partition(kept.chain([stolen]));
@@ -78,9 +83,9 @@ fn a_hand_over_is_answered_or_forced() {
 fn two_thieves_agree_on_the_boundary() {
     explore(3, ENDINGS, || {
         let block = block_of(4);
-        let front = block.claim.reserve().unwrap();
+        assert!(block.claim.reserve());
         let (other, third) = (Rc::clone(&block), Rc::clone(&block));
-        let owner = spawn(move || other.own(front, &[1, 1]));
+        let owner = spawn(move || other.own(&[1, 1]));
         let thief = spawn(move || third.thieve());
         let stolen = [block.thieve(), thief.join().unwrap()].map(Option::unwrap);
         let (kept, how) = owner.join().unwrap();
@@ -98,7 +103,7 @@ fn a_reservation_begins_under_thieves() {
             let block = Rc::clone(&block);
             spawn(move || block.thieve())
         });
-        let reserved = block.claim.reserve().is_some();
+        let reserved = block.claim.reserve();
         let stolen = thieves.into_iter().filter_map(|t| t.join().unwrap());
         block.assert_partition(stolen.chain([first]));
         reserved
@@ -109,17 +114,17 @@ fn a_reservation_begins_under_thieves() {
 fn a_release_races_a_hand_over_and_is_final() {
     explore(5, ["answered", "forced", "released"], || {
         let block = block_of(3);
-        block.claim.reserve().unwrap();
+        assert!(block.claim.reserve());
         let other = Rc::clone(&block);
         let thief = spawn(move || other.thieve());
-        let (kept, _) = block.own(0, &[]);
-        let ending = block.claim.end_reservation(kept.end);
-        assert_eq!((ending.boundary, block.claim.reserve()), (0, None));
+        let ending = block.claim.end_reservation();
+        assert!(!block.claim.reserve());
         block.assert_partition(thief.join().unwrap());
-        match ending.cause {
-            Cause::Answered => "answered",
-            Cause::Forced => "forced",
-            Cause::Released => "released",
+        match ending {
+            Ending::Answered => "answered",
+            Ending::Forced => "forced",
+            Ending::Released => "released",
+            Ending::Lost => "lost",
         }
     });
 }
@@ -129,10 +134,10 @@ fn without_a_heavy_barrier_a_thief_must_wait_for_the_owner() {
     explore(5, ["answered", "unnoticed"], || {
         let (claim, barrier) = (Claim::new(), Barrier::new(false));
         claim.publish(3);
-        claim.reserve().unwrap();
+        assert!(claim.reserve());
         let block = Rc::new(Fixture { claim, barrier });
         let other = Rc::clone(&block);
-        let owner = spawn(move || other.own(0, &[1]));
+        let owner = spawn(move || other.own(&[1]));
         let stolen = block.thieve();
         let (kept, how) = owner.join().unwrap();
         let stolen = stolen.or_else(|| block.thieve());
@@ -146,7 +151,7 @@ fn a_claim_sees_the_slot_that_was_published() {
     explore(5, [None, Some(7)], || {
         let (block, slot) = (block_of(0), Rc::new(Cell::new(0)));
         let (other, same_slot) = (Rc::clone(&block), Rc::clone(&slot));
-        let thief = spawn(move || other.claim.take_shared(|_| 1).map(|_| same_slot.get()));
+        let thief = spawn(move || other.claim.take_shared(|_| 1).ok().map(|_| same_slot.get()));
         slot.set(7);
         block.claim.publish(1);
         thief.join().unwrap()

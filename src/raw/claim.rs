@@ -105,19 +105,27 @@ impl Glance {
     }
 }
 
-/// How a reservation ended, for its owner.
-pub(crate) struct Ending {
-    /// The owner has the slots below this one.
-    pub(crate) boundary: usize,
-    pub(crate) cause: Cause,
+/// Why an attempt to take slots gave none.
+#[derive(Clone, Copy)]
+pub(crate) enum Setback {
+    /// There are none to take.
+    Empty,
+    /// Another thread changed the claim at the same moment.
+    Raced,
+    /// The owner went for the slots from `start` to `end`, but its reservation is ending. It must
+    /// learn from [`Claim::end_reservation`] whether it has them.
+    Asked { start: u16, end: u16 },
 }
 
+/// How a reservation ended, for its owner.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Cause {
+pub(crate) enum Ending {
     /// Nobody had asked.
     Released,
     Answered,
     Forced,
+    /// Forced, and the owner does not have the slots that it last went for.
+    Lost,
 }
 
 /// The claim on one block's slots. Slots are never reused, so taking one publishes nothing: the
@@ -160,6 +168,11 @@ impl Claim {
     }
 
     #[inline]
+    fn front(&self) -> usize {
+        self.front.load(Relaxed) as usize
+    }
+
+    #[inline]
     fn state(&self) -> State {
         State(self.state.load(Relaxed))
     }
@@ -168,7 +181,7 @@ impl Claim {
         let state = self.state();
         let mode = state.mode();
         let taken = match mode {
-            Mode::Reserved => self.front.load(Relaxed) as usize,
+            Mode::Reserved => self.front(),
             Mode::Shared | Mode::Listed => state.index(),
         };
         let written = self.published();
@@ -179,68 +192,76 @@ impl Claim {
         }
     }
 
-    /// Claims `amount(available)` slots, which must be from one to all of those available.
-    /// Returns `None` if there are none, or if the block is not shared.
+    /// Tries once to claim `amount(available)` slots of a shared block. The amount must be from one
+    /// to all of those available. A block that is not shared counts as empty.
     #[inline]
-    pub(crate) fn take_shared(&self, amount: impl Fn(usize) -> usize) -> Option<Range<usize>> {
-        loop {
-            let state = self.state();
-            let (start, written) = (state.index(), self.published());
-            if state.mode() != Mode::Shared || start >= written {
-                return None;
-            }
-            let count = amount(written - start);
-            let claimed = state.0 + count as u32;
-            let swap = self
-                .state
-                .compare_exchange(state.0, claimed, Relaxed, Relaxed);
-            if swap.is_ok() {
-                return Some(start..start + count);
-            }
+    pub(crate) fn take_shared(
+        &self,
+        amount: impl Fn(usize) -> usize,
+    ) -> Result<Range<usize>, Setback> {
+        let state = self.state();
+        let (start, written) = (state.index(), self.published());
+        if state.mode() != Mode::Shared || start >= written {
+            return Err(Setback::Empty);
         }
+        let count = amount(written - start);
+        self.state
+            .compare_exchange(state.0, state.0 + count as u32, Relaxed, Relaxed)
+            .map_or(Err(Setback::Raced), |_| Ok(start..start + count))
     }
 
-    /// For the owner: reserves the block, and returns its first free slot. Fails if the block has
-    /// had its reservation, or if a thief is taking from it at this moment.
-    pub(crate) fn reserve(&self) -> Option<usize> {
+    /// For the owner: reserves the block. That fails if the block has had its reservation, or if a
+    /// thief is taking from it at this moment.
+    pub(crate) fn reserve(&self) -> bool {
         let state = self.state();
         if state.0 & State::SPENT != 0 {
-            return None;
+            return false;
         }
         self.front.store(state.index() as u32, Relaxed);
         // Release: pairs with the Acquire CAS in `ask`, so that a thief never takes a `front`
         // from before the reservation for the boundary.
-        let swap = self
-            .state
-            .compare_exchange(state.0, State::RESERVED.0, Release, Relaxed);
-        swap.is_ok().then_some(state.index())
+        self.state
+            .compare_exchange(state.0, State::RESERVED.0, Release, Relaxed)
+            .is_ok()
     }
 
-    /// For the owner of the reservation: takes the slots from its front up to `end`. After
-    /// `false`, the owner must learn from [`Self::end_reservation`] whether it has them.
+    /// [`Self::take_shared`] for the owner of the reservation: steps O1 to O3.
     #[inline]
-    pub(crate) fn take_reserved(&self, end: usize, barrier: &Barrier) -> bool {
+    pub(crate) fn take_reserved(
+        &self,
+        amount: impl Fn(usize) -> usize,
+        barrier: &Barrier,
+    ) -> Result<Range<usize>, Setback> {
+        let (start, written) = (self.front(), self.written());
+        if start >= written {
+            return Err(Setback::Empty);
+        }
+        let end = start + amount(written - start);
         self.front.store(end as u32, Relaxed);
-        // Pairs with the heavy barrier in `hand_over`: O2 and T2 above.
+        // Pairs with the heavy barrier in `hand_over`.
         barrier.light();
-        self.state() == State::RESERVED
+        if self.state() != State::RESERVED {
+            let (start, end) = (start as u16, end as u16);
+            return Err(Setback::Asked { start, end });
+        }
+        Ok(start..end)
     }
 
-    /// For the owner of the reservation, who has last stored `front`: makes the block shared.
-    pub(crate) fn end_reservation(&self, front: usize) -> Ending {
-        let shared = State::shared_from(front);
+    /// For the owner of the reservation: makes the block shared, unless a thief has.
+    pub(crate) fn end_reservation(&self) -> Ending {
+        let front = self.front();
         let before = self.state.fetch_update(Relaxed, Relaxed, |state| {
-            (State(state).mode() == Mode::Reserved).then_some(shared.0)
+            (State(state).mode() == Mode::Reserved).then_some(State::shared_from(front).0)
         });
-        let (boundary, cause) = match before.map(State) {
-            Ok(State::RESERVED) => (front, Cause::Released),
-            Ok(_) => (front, Cause::Answered),
-            Err(state) => (State(state).boundary(), Cause::Forced),
-        };
-        Ending { boundary, cause }
+        match before.map(State) {
+            Ok(State::RESERVED) => Ending::Released,
+            Ok(_) => Ending::Answered,
+            Err(state) if State(state).boundary() == front => Ending::Forced,
+            Err(_) => Ending::Lost,
+        }
     }
 
-    /// For a thief that has seen the block reserved: ends the reservation, unless the heavy
+    /// For a thief that has seen the block reserved: steps T1 to T3. They end the reservation, unless the heavy
     /// barrier fails. Returns whether this thief was the first to ask.
     pub(crate) fn hand_over(&self, barrier: &Barrier) -> bool {
         let first = self.ask();
@@ -248,10 +269,10 @@ impl Claim {
             sync::pause(ANSWER_SPINS);
             self.state() != State::ASKED
         });
-        // Pairs with the light barrier in `take_reserved`: T2 and O2 above. A second thief passes
+        // Pairs with the light barrier in `take_reserved`. A second thief passes
         // its own, since the first may have stopped before it did.
         if !answered && barrier.heavy() {
-            let shared = State::shared_from(self.front.load(Relaxed) as usize);
+            let shared = State::shared_from(self.front());
             // On failure, the owner or another thief has fixed the boundary.
             let _ = self
                 .state

@@ -20,9 +20,9 @@ use super::block::{Block, Header};
 use super::stock::Stock;
 use crate::sync::{AtomicPtr, CHECKED, Counter, fence};
 
-/// Retired blocks are swept once there are this many, plus one for each lane. A sweep reads every
-/// lane's hazard, so its cost for each block does not grow with the lanes.
-const SWEEP_BASE: u64 = if CHECKED { 0 } else { 8 };
+/// Retired blocks are swept once there are this many, plus one for every four lanes. A sweep reads
+/// each lane's hazard, so this way its cost for each block does not grow with the lanes.
+const SWEEP_BASE: u64 = 6;
 
 /// Marks the domains of this crate.
 struct Family;
@@ -64,7 +64,7 @@ impl Reclaimer {
         // SAFETY: every hazard on the block is in this domain, and no new one can pass its check.
         // `Retired` is the right deleter, and its stock outlives the domain.
         unsafe { self.domain.retire_ptr::<Header, Retired>(block.as_ptr()) };
-        if CHECKED || self.unswept.increment() >= SWEEP_BASE + self.hazards.get() {
+        if CHECKED || self.unswept.increment() >= SWEEP_BASE + self.hazards.get() / 4 {
             self.unswept.reset();
             self.domain.eager_reclaim();
         }

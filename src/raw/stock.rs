@@ -9,10 +9,10 @@ use super::claim::MAX_SLOTS;
 use crate::sync::{self, AtomicPtr, CHECKED, Counter};
 
 /// The slots of a block come to this many bytes, unless the builder says otherwise.
-const BLOCK_BYTES: usize = 8 << 10;
+const BLOCK_BYTES: usize = 16 << 10;
 /// The spares are bounded both ways, so that a drained queue holds little and a scan is short.
 const SPARE_BYTES: usize = 384 << 10;
-const MAX_SPARES: usize = if CHECKED { 1 } else { 40 };
+const MAX_SPARES: usize = if CHECKED { 1 } else { 32 };
 
 pub(crate) struct Stock {
     item: Layout,

@@ -4,6 +4,7 @@
 //! they are live for it without a hazard. A block is held by one owner at a time, from its making
 //! or its dequeue until its enqueue or its retirement.
 
+mod pop;
 mod read;
 mod send;
 mod steal;
@@ -89,24 +90,5 @@ impl<'q, T> Owner<'q, T> {
         let lanes = self.hub.lanes.iter();
         // SAFETY: the lanes and the hazard are the hub's.
         lanes.map(|lane| unsafe { lane.len(self.hazard()) })
-    }
-
-    /// Takes an item from this lane, or else from another.
-    #[inline]
-    pub(crate) fn pop(&mut self) -> Option<T> {
-        self.pop_local().or_else(|| self.steal())
-    }
-
-    /// Appends up to `limit` items. It steals only if this lane has none, and then once.
-    pub(crate) fn pop_batch(&mut self, buffer: &mut Vec<T>, limit: usize) -> usize {
-        let count = self.pop_local_batch(buffer, limit);
-        if count > 0 || limit == 0 {
-            return count;
-        }
-        // Before the steal, so that a panic here loses no item.
-        buffer.reserve(1);
-        let Some(first) = self.steal() else { return 0 };
-        buffer.push(first);
-        1 + self.pop_local_batch(buffer, limit - 1)
     }
 }

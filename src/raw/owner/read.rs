@@ -1,21 +1,19 @@
-//! Popping from the owner's own lane: the reading block, then the list, then the writing block.
+//! Claiming slots in the owner's own lane: the reading block, then the list, then the writing block.
 
 use std::ops::Range;
 
 use super::Owner;
 use crate::raw::block::Block;
-use crate::raw::claim::Cause;
+use crate::raw::claim::{Ending, Setback};
 
 /// How many blocks an owner leaves shared after a hand-over. An answer costs a thief a microsecond.
 /// A heavy barrier interrupts every thread, and costs as much as the CASes of some thousand pops.
 const SHARED_AFTER_ANSWER: u32 = 1;
-const SHARED_AFTER_FORCE: u32 = 32;
+const SHARED_AFTER_FORCE: u32 = 24;
 
 pub(super) struct Reader {
     /// `block` again, from its reservation until the owner knows that the reservation has ended.
     reserved: Option<Block>,
-    /// While `reserved`: the first slot that the owner has not taken.
-    front: usize,
     pub(super) block: Option<Block>,
     /// How many more blocks to leave shared.
     back_off: u32,
@@ -27,7 +25,6 @@ impl Reader {
     pub(super) fn resume(block: Option<Block>) -> Self {
         Self {
             reserved: None,
-            front: 0,
             block,
             back_off: 0,
         }
@@ -35,82 +32,58 @@ impl Reader {
 }
 
 /// Slots of the reading block that the owner has claimed, and must read before it moves on.
-struct Claimed {
-    block: Block,
-    slots: Range<usize>,
+pub(super) struct Claimed {
+    pub(super) block: Block,
+    pub(super) slots: Range<usize>,
 }
 
+/// Has the compiler lay out the calling branch away from the straight path.
+#[cold]
+#[inline(always)]
+fn aside() {}
+
 impl<T> Owner<'_, T> {
+    /// Tries once to claim `amount(available)` slots of the reading block. The amount must be from
+    /// one to all of those available. A setback must go to [`Self::claim_after`].
     #[inline]
-    pub(crate) fn pop_local(&mut self) -> Option<T> {
-        let Claimed { block, slots } = self.claim(|_| 1)?;
-        // SAFETY: this owner holds the block, and has claimed the one slot, which holds a `T`.
-        Some(unsafe { block.slots::<T>(slots).read() })
-    }
-
-    #[inline]
-    pub(super) fn pop_local_batch(&mut self, buffer: &mut Vec<T>, limit: usize) -> usize {
-        let mut count = 0;
-        while count < limit {
-            // Room comes before the claim, so that a panic in `reserve` loses no item.
-            let wanted = (limit - count).min(self.hub.reclaimer.stock().capacity());
-            buffer.reserve(wanted);
-            let Some(Claimed { block, slots }) = self.claim(|ready| ready.min(wanted)) else {
-                break;
-            };
-            let taken = slots.len();
-            // SAFETY: this owner holds the block and has claimed the slots, which hold `T`s. The
-            // buffer has room for `wanted`, which is no fewer.
-            unsafe {
-                let end = buffer.as_mut_ptr().add(buffer.len());
-                end.copy_from_nonoverlapping(block.slots::<T>(slots), taken);
-                buffer.set_len(buffer.len() + taken);
-            }
-            count += taken;
-        }
-        count
-    }
-
-    /// Claims `amount(available)` slots, which must be from one to all of those available.
-    #[inline]
-    fn claim(&mut self, amount: impl Fn(usize) -> usize + Copy) -> Option<Claimed> {
-        self.claim_from_reading(amount)
-            .or_else(|| self.claim_from_next(amount))
-    }
-
-    /// Returns `None` only if the reading block has no items.
-    #[inline]
-    fn claim_from_reading(&mut self, amount: impl Fn(usize) -> usize) -> Option<Claimed> {
+    pub(super) fn try_claim(
+        &mut self,
+        amount: impl Fn(usize) -> usize,
+    ) -> Result<Claimed, Setback> {
         if let Some(block) = self.reader.reserved {
             // SAFETY: this owner holds its reading block.
-            let claim = unsafe { block.claim() };
-            let (start, written) = (self.reader.front, claim.written());
-            if start >= written {
-                return None;
-            }
-            let end = start + amount(written - start);
-            self.reader.front = end;
-            if claim.take_reserved(end, &self.hub.barrier) || self.release() {
-                let slots = start..end;
-                return Some(Claimed { block, slots });
-            }
+            let slots = unsafe { block.claim() }.take_reserved(amount, &self.hub.barrier)?;
+            return Ok(Claimed { block, slots });
         }
-        let block = self.reader.block?;
+        aside();
+        let block = self.reader.block.ok_or(Setback::Empty)?;
         // SAFETY: this owner holds its reading block.
         let slots = unsafe { block.claim() }.take_shared(amount)?;
-        Some(Claimed { block, slots })
+        Ok(Claimed { block, slots })
     }
 
+    /// Goes on from a setback until slots are claimed, or the lane is empty. A setback can only
+    /// come again because a thief has made progress.
     #[cold]
-    #[inline(never)]
-    fn claim_from_next(&mut self, amount: impl Fn(usize) -> usize + Copy) -> Option<Claimed> {
-        // Each further turn means that thieves have emptied a block.
-        while self.advance() {
-            if let Some(claimed) = self.claim_from_reading(amount) {
-                return Some(claimed);
+    pub(super) fn claim_after(
+        &mut self,
+        mut setback: Setback,
+        amount: impl Fn(usize) -> usize + Copy,
+    ) -> Option<Claimed> {
+        loop {
+            match setback {
+                Setback::Asked { start, end } if self.release() => {
+                    let (block, slots) = (self.reader.block?, start.into()..end.into());
+                    return Some(Claimed { block, slots });
+                }
+                Setback::Empty if !self.advance() => return None,
+                Setback::Asked { .. } | Setback::Empty | Setback::Raced => {}
+            }
+            match self.try_claim(amount) {
+                Ok(claimed) => return Some(claimed),
+                Err(again) => setback = again,
             }
         }
-        None
     }
 
     /// Replaces the empty reading block with the next of the lane. Returns whether there was one.
@@ -159,27 +132,22 @@ impl<T> Owner<'_, T> {
             self.reader.back_off -= 1;
         } else if self.hub.barrier.is_usable() {
             // SAFETY: this owner holds its reading block.
-            if let Some(front) = unsafe { block.claim() }.reserve() {
-                self.reader.reserved = Some(block);
-                self.reader.front = front;
-            }
+            self.reader.reserved = unsafe { block.claim() }.reserve().then_some(block);
         }
     }
 
-    /// Ends the reservation, if any. Returns whether the owner has every slot below its `front`.
-    #[cold]
-    #[inline(never)]
+    /// Ends the reservation, if any. Returns whether the owner has the slots that it last went for.
     pub(super) fn release(&mut self) -> bool {
         let Some(block) = self.reader.reserved.take() else {
             return true;
         };
         // SAFETY: this owner holds its reading block.
-        let ending = unsafe { block.claim() }.end_reservation(self.reader.front);
-        self.reader.back_off = match ending.cause {
-            Cause::Released => 0,
-            Cause::Answered => SHARED_AFTER_ANSWER,
-            Cause::Forced => SHARED_AFTER_FORCE,
+        let ending = unsafe { block.claim() }.end_reservation();
+        self.reader.back_off = match ending {
+            Ending::Released => 0,
+            Ending::Answered => SHARED_AFTER_ANSWER,
+            Ending::Forced | Ending::Lost => SHARED_AFTER_FORCE,
         };
-        ending.boundary == self.reader.front
+        ending != Ending::Lost
     }
 }

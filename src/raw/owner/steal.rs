@@ -46,7 +46,6 @@ struct Loot<T> {
 }
 
 impl<T> Owner<'_, T> {
-    #[cold]
     #[inline(never)]
     pub(super) fn steal(&mut self) -> Option<T> {
         let own = self.lane();
@@ -132,7 +131,7 @@ impl<T> Owner<'_, T> {
                 if claim.hand_over(&hub.barrier) {
                     own.hand_overs.increment();
                 }
-            } else if let Some(slots) = claim.take_shared(|ready| ready.div_ceil(2)) {
+            } else if let Ok(slots) = claim.take_shared(|ready| ready.div_ceil(2)) {
                 // SAFETY: the guard protects the block, which is for `T`, and the slots are ours.
                 return Ok(unsafe { carry_off(guard.block(), slots, hub.reclaimer.stock()) });
             }

@@ -28,11 +28,6 @@ impl Writer {
         }
     }
 
-    #[inline]
-    pub(super) fn is_full(&self) -> bool {
-        self.written == self.capacity
-    }
-
     /// Writes `first`, and up to `more` of `rest` as far as there is room, and publishes them.
     /// Returns whether `rest` has ended. If it panics, the items so far are published.
     ///
@@ -98,7 +93,18 @@ impl Drop for Notify<'_> {
 impl<T> Owner<'_, T> {
     #[inline]
     pub(crate) fn push(&mut self, item: T) {
-        self.push_run(item, &mut std::iter::empty(), 0);
+        self.make_room();
+        let index = self.writer.written;
+        // SAFETY: a writer that is not full has a block, which it holds and which is for `T`. The
+        // slot is in it, and not yet published.
+        unsafe {
+            let block = self.writer.block.unwrap_unchecked();
+            block.slots::<T>(index..index + 1).write(item);
+            block.claim().publish(index + 1);
+        }
+        self.hub.notify();
+        // After the light barrier, so that a loop of pushes can keep the index in a register.
+        self.writer.written = index + 1;
     }
 
     /// Publishes at once as many items as the iterator promises, so an iterator that promises
@@ -107,21 +113,21 @@ impl<T> Owner<'_, T> {
     pub(crate) fn extend(&mut self, mut items: impl Iterator<Item = T>) {
         while let Some(first) = items.next() {
             let (promised, _) = items.size_hint();
-            if self.push_run(first, &mut items, promised) {
+            self.make_room();
+            let _notify = Notify(self.hub);
+            // SAFETY: there is room now, and the hub's blocks are for `T`.
+            if unsafe { self.writer.write(first, &mut items, promised) } {
                 return;
             }
         }
     }
 
+    /// The caller must notify afterwards, since a block may be hidden on its way to the list.
     #[inline]
-    fn push_run(&mut self, first: T, rest: &mut impl Iterator<Item = T>, more: usize) -> bool {
-        if self.writer.is_full() {
+    fn make_room(&mut self) {
+        if self.writer.written == self.writer.capacity {
             self.open_block();
         }
-        // This also covers the block that `open_block` hid on its way to the list.
-        let _notify = Notify(self.hub);
-        // SAFETY: there is room now, and the hub's blocks are for `T`.
-        unsafe { self.writer.write(first, rest, more) }
     }
 
     #[cold]
