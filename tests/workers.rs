@@ -219,7 +219,10 @@ fn block_capacities_out_of_range_are_brought_into_it() {
 }
 
 #[test]
-#[cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), not(miri)))]
+#[cfg(all(
+    any(target_arch = "x86_64", target_arch = "x86", target_arch = "aarch64"),
+    not(miri)
+))]
 fn common_targets_are_lock_free() {
     assert!(PendingQueue::<u8>::is_lock_free());
 }
