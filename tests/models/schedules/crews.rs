@@ -1,0 +1,176 @@
+//! Members that drain a queue. None may wait while it could have an item, and the run must end
+//! neither early nor never. A sleep does not time out unless a thread is frozen, so a lost wake-up
+//! is not made good.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use super::calls::Call;
+use super::ledger::{self, Item};
+use super::machine::{self, Status};
+use super::scheduler::Scheduler;
+use super::{Setup, reach};
+use crate::input::Input;
+use crate::{Member, StopHandle, WorkerId};
+
+const MAX_ACTS: usize = 6;
+/// Time-outs in a row without progress, after which the waiting threads count as settled.
+const PATIENCE: usize = 2;
+
+/// What a thread does with an item.
+#[derive(Clone, Copy)]
+enum Act {
+    Call(Call),
+    /// Makes the call, and then stays busy until all the others have settled.
+    CallAndDwell(Call),
+    Stop,
+    /// Drops the member.
+    Leave,
+}
+
+impl Act {
+    fn new(input: &mut Input, ids: &[WorkerId]) -> Self {
+        match input.below(32) {
+            0..=11 => Self::Call(Call::adding(input, ids)),
+            12..=24 => Self::CallAndDwell(Call::adding(input, ids)),
+            25 | 26 => Self::CallAndDwell(Call::Inject),
+            27 | 28 => Self::CallAndDwell(Call::PopLocal),
+            29 | 30 => Self::Leave,
+            _ => Self::Stop,
+        }
+    }
+}
+
+struct Watch {
+    handle: StopHandle,
+    stopped: Cell<bool>,
+    /// Members that are outside `pop_wait`, and will call it again.
+    busy: Cell<usize>,
+    /// How many items a drained run may leave behind.
+    excused: Cell<usize>,
+}
+
+impl Watch {
+    fn stop(&self) {
+        self.stopped.set(true);
+        self.handle.stop();
+        assert!(self.handle.is_over());
+    }
+
+    fn serve(&self, mut member: Member<Item>, acts: Vec<Act>) {
+        let mut acts = acts.into_iter();
+        loop {
+            self.busy.set(self.busy.get() - 1);
+            if member.pop_wait().is_none() {
+                break;
+            }
+            self.busy.set(self.busy.get() + 1);
+            match acts.next() {
+                None => {}
+                Some(Act::Call(call)) => call.make(member.worker()),
+                Some(Act::CallAndDwell(call)) => {
+                    call.make(member.worker());
+                    machine::suspend(Status::Away);
+                }
+                Some(Act::Stop) => self.stop(),
+                Some(Act::Leave) => {
+                    reach("a member left");
+                    return self.busy.set(self.busy.get() - 1);
+                }
+            }
+        }
+        if self.stopped.get() {
+            reach("a run stopped");
+        } else {
+            assert_eq!(self.busy.get(), 0, "the run ended while a member was busy");
+            let left = ledger::queued();
+            assert!(left <= self.excused.get(), "the run left {left} items");
+            reach("a run drained");
+        }
+        assert!(member.pop_wait().is_none(), "the run began again");
+    }
+}
+
+pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
+    let size = input.pick(&[2, 3]);
+    let mut outsider = setup.queue.worker();
+    let crew = setup.queue.crew(size);
+    let ids = crew.worker_ids();
+    Call::adding(&mut input, &ids).make(&mut outsider);
+    drop(outsider);
+    let watch = Rc::new(Watch {
+        handle: crew.stop_handle(),
+        stopped: Cell::new(false),
+        busy: Cell::new(size),
+        excused: Cell::new(0),
+    });
+
+    let mut bodies: Vec<Box<dyn FnOnce()>> = Vec::new();
+    for member in crew.into_members() {
+        let length = input.below(MAX_ACTS + 1);
+        let acts: Vec<_> = (0..length).map(|_| Act::new(&mut input, &ids)).collect();
+        let watch = watch.clone();
+        bodies.push(Box::new(move || watch.serve(member, acts)));
+    }
+    if input.one_in(4) {
+        let (pushes, stops) = (input.below(4), input.one_in(2));
+        let (queue, watch, capacity) = (setup.queue.clone(), watch.clone(), setup.capacity);
+        bodies.push(Box::new(move || {
+            for pushed in 1..=pushes {
+                // A push from outside may come too late for the run. While it is in flight, it may
+                // also hide a block of earlier items.
+                watch.excused.set(pushed + capacity);
+                ledger::add(1, |items| items.for_each(|item| queue.push(item)));
+            }
+            if stops {
+                watch.stop();
+            }
+        }));
+    }
+    let threads = bodies.len();
+    let mut scheduler = Scheduler::new(input, threads);
+    bodies.into_iter().for_each(|body| scheduler.spawn(body));
+
+    loop {
+        settle(&mut scheduler);
+        if scheduler.count(Status::Done) == threads {
+            break;
+        }
+        let frozen = scheduler.frozen().is_some();
+        if scheduler.count(Status::Sleeping) + scheduler.count(Status::Napping) > 0 {
+            let allowed = usize::from(frozen) * setup.capacity + setup.out_of_reach(size);
+            let queued = ledger::queued();
+            assert!(queued <= allowed, "a member waits beside {queued} items");
+            assert!(frozen || !watch.stopped.get(), "a member missed the stop");
+            if frozen {
+                reach("members waited for a frozen one");
+            }
+        }
+        if scheduler.count(Status::Away) > 0 {
+            scheduler.rouse(Status::Away);
+        } else {
+            assert!(frozen, "all the members wait, and the run does not end");
+            scheduler.thaw();
+        }
+    }
+    scheduler
+}
+
+/// Runs, and lets waits time out, until that gets no item taken and no thread finished.
+fn settle(scheduler: &mut Scheduler) {
+    let progress = |it: &Scheduler| (ledger::gone(), it.count(Status::Done), it.frozen());
+    scheduler.run();
+    let mut idle_rounds = 0;
+    while idle_rounds < PATIENCE {
+        let before = progress(scheduler);
+        scheduler.rouse(Status::Napping);
+        if scheduler.frozen().is_some() {
+            scheduler.rouse(Status::Sleeping);
+        }
+        scheduler.run();
+        idle_rounds += 1;
+        if progress(scheduler) != before {
+            idle_rounds = 0;
+        }
+    }
+}

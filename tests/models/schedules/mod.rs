@@ -1,0 +1,108 @@
+//! Concurrent calls on a simulated machine, where the input chooses who takes each atomic step.
+//!
+//! The code under test is the library's own source: see `library.rs`. The atomics inside
+//! `haphazard` and `Arc` are real, so they take effect at once and are not steps.
+
+mod calls;
+mod crews;
+pub(crate) mod heap;
+mod ledger;
+pub(crate) mod machine;
+mod scheduler;
+mod workers;
+
+use std::cell::RefCell;
+
+use self::ledger::Item;
+use self::machine::{Barrier, MACHINE, Machine};
+use crate::PendingQueue;
+use crate::input::{Input, Reached};
+
+thread_local! {
+    static REACHED: RefCell<Reached> = RefCell::default();
+}
+
+pub(crate) fn reach(case: &'static str) {
+    REACHED.with_borrow_mut(|reached| reached.insert(case));
+}
+
+/// An assertion for code that destructors reach. It lets an earlier failure unwind.
+#[track_caller]
+fn require(holds: bool, fault: &str) {
+    assert!(holds || std::thread::panicking(), "{fault}");
+}
+
+#[derive(Clone, Copy)]
+pub enum Scenario {
+    Workers,
+    Crew,
+}
+
+/// What happened in a run. The same input always gives the same.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Record {
+    pub reached: Reached,
+    /// A hash of who ran when, and for how many steps.
+    pub turns: u64,
+}
+
+struct Setup {
+    queue: PendingQueue<Item>,
+    capacity: usize,
+}
+
+impl Setup {
+    /// How many items this many silent workers may keep to themselves. That is none, unless a heavy
+    /// barrier has failed, without which only its owner can end a reservation.
+    fn out_of_reach(&self, workers: usize) -> usize {
+        let failed = MACHINE.with_borrow(|machine| machine.barrier_failed);
+        usize::from(failed) * workers * self.capacity
+    }
+}
+
+/// Panics if the calls and the schedule that `bytes` stand for break a guarantee.
+pub fn check(scenario: Scenario, bytes: &[u8]) -> Record {
+    let mut input = Input(bytes);
+    let barrier = match input.below(8) {
+        0..=3 => Barrier::Granted { failures: 0 },
+        4 | 5 => Barrier::Granted {
+            failures: input.below(256) as u8,
+        },
+        6 => Barrier::Refused,
+        _ => Barrier::Forbidden,
+    };
+    MACHINE.set(Machine {
+        barrier,
+        ..Machine::default()
+    });
+    REACHED.take();
+    ledger::reset();
+    heap::reset(input.one_in(2));
+
+    let capacity = input.pick(&[2, 1, 3, 1, 2, 4]);
+    let builder = PendingQueue::builder().block_capacity(capacity);
+    let builder = builder.process_barrier(barrier != Barrier::Forbidden);
+    let queue = builder.build();
+    let setup = Setup { queue, capacity };
+    let scheduler = match scenario {
+        Scenario::Workers => workers::play(&setup, input),
+        Scenario::Crew => crews::play(&setup, input),
+    };
+    let turns = scheduler.finish();
+
+    assert_eq!(setup.queue.len(), ledger::queued());
+    let stats = setup.queue.stats();
+    let cases = [
+        (stats.steals > 0, "a steal"),
+        (stats.hand_overs > 0, "a hand-over"),
+        (barrier == Barrier::Refused, "a refused barrier"),
+        (ledger::queued() > 0, "leftovers dropped"),
+    ];
+    drop(setup);
+    assert_eq!(ledger::queued(), 0, "items were lost");
+    heap::assert_no_leak();
+
+    let mut reached = REACHED.take();
+    reached.extend(cases.iter().filter(|case| case.0).map(|case| case.1));
+    Record { reached, turns }
+}

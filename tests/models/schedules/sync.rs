@@ -1,0 +1,228 @@
+//! The library's `sync` module on the simulated machine. `src/sync/native.rs` says what each item
+//! is for. Orderings count as they do on x86: only a `SeqCst` store or fence differs from the rest.
+
+use std::marker::PhantomData;
+use std::sync::atomic::Ordering;
+use std::thread::LocalKey;
+use std::time::Duration;
+
+use crate::schedules::machine::{self, MAX_THREADS, Status, Word};
+
+pub(crate) use crate::schedules::heap::{Shadow, alloc, dealloc};
+pub(crate) use std::sync::Arc;
+
+#[path = "../../../src/sync/counter.rs"]
+mod counter;
+
+pub(crate) const CHECKED: bool = true;
+
+macro_rules! per_thread {
+    ($name:ident: $kind:ty = $initial:expr) => {
+        static $name: $crate::sync::PerThread<$kind> = {
+    std::thread_local!(static VALUES: $crate::sync::Values<$kind> =
+                const { [const { $initial }; $crate::sync::CONTEXTS] });
+            $crate::sync::PerThread(&VALUES)
+        };
+    };
+}
+pub(crate) use per_thread;
+
+/// The simulated threads, and the code that drives them.
+pub(crate) const CONTEXTS: usize = MAX_THREADS + 1;
+pub(crate) type Values<T> = [T; CONTEXTS];
+pub(crate) struct PerThread<T: 'static>(pub(crate) &'static LocalKey<Values<T>>);
+
+impl<T> PerThread<T> {
+    pub(crate) fn with<R>(&self, action: impl FnOnce(&T) -> R) -> R {
+        let index = machine::current().unwrap_or(MAX_THREADS);
+        self.0.with(|values| action(&values[index]))
+    }
+}
+
+pub(crate) fn light_barrier(_heavy_exists: bool) {}
+
+pub(crate) fn fence(order: Ordering) {
+    if order == Ordering::SeqCst {
+        machine::drain_own();
+    }
+    machine::step();
+}
+
+pub(crate) mod process_barrier {
+    pub(crate) use crate::schedules::machine::{
+        pass_barrier as pass, register_barrier as register,
+    };
+}
+
+pub(crate) fn pause(_spins: u32) {}
+
+pub(crate) fn nap(_limit: Duration) {
+    machine::park(Status::Napping);
+}
+
+pub(crate) fn sleep(_limit: Duration) {
+    machine::park(Status::Sleeping);
+}
+
+pub(crate) struct Thread(usize);
+
+impl Thread {
+    pub(crate) fn unpark(&self) {
+        machine::unpark(self.0);
+    }
+}
+
+pub(crate) fn current_thread() -> Thread {
+    Thread(machine::current().expect("only simulated threads wait"))
+}
+
+/// Not a step, but it drains the store buffer as any read-modify-write does. The count that opens
+/// a retirement thus stands in for `haphazard`'s fence, which the machine cannot see.
+#[derive(Default)]
+pub(crate) struct Counter(counter::Counter);
+
+impl Counter {
+    pub(crate) const fn new() -> Self {
+        Self(counter::Counter::new())
+    }
+
+    pub(crate) fn increment(&self) -> u64 {
+        machine::drain_own();
+        self.0.increment()
+    }
+
+    pub(crate) fn decrement(&self) {
+        machine::drain_own();
+        self.0.decrement();
+    }
+
+    pub(crate) fn reset(&self) {
+        self.0.reset();
+    }
+
+    pub(crate) fn get(&self) -> u64 {
+        self.0.get()
+    }
+}
+
+/// What an atomic can hold.
+pub(crate) trait Value: Copy {
+    fn pack(self) -> u128;
+    fn unpack(bits: u128) -> Self;
+}
+
+macro_rules! values {
+    ($([$($generics:tt)*] $kind:ty: $pack:expr, $unpack:expr;)*) => {$(
+        impl<$($generics)*> Value for $kind {
+            fn pack(self) -> u128 {
+                $pack(self)
+            }
+
+            fn unpack(bits: u128) -> Self {
+                $unpack(bits)
+            }
+        }
+    )*};
+}
+
+values! {
+    [] bool: u128::from, |bits| bits != 0;
+    [] u32: u128::from, |bits| bits as u32;
+    [] u64: u128::from, |bits| bits as u64;
+    [] usize: |value| value as u128, |bits| bits as usize;
+    [] [usize; 2]:
+        |[low, high]: Self| low as u128 | (high as u128) << 64,
+        |bits| [bits as usize, (bits >> 64) as usize];
+    [T] *mut T:
+        |pointer: Self| pointer.expose_provenance() as u128,
+        |bits| std::ptr::with_exposed_provenance_mut(bits as usize);
+}
+
+pub(crate) struct Atomic<V>(Word, PhantomData<fn(V) -> V>);
+
+pub(crate) type AtomicBool = Atomic<bool>;
+pub(crate) type AtomicU32 = Atomic<u32>;
+pub(crate) type AtomicU64 = Atomic<u64>;
+pub(crate) type AtomicUsize = Atomic<usize>;
+pub(crate) type AtomicPtr<T> = Atomic<*mut T>;
+pub(crate) type AtomicPair = Atomic<[usize; 2]>;
+
+impl<V: Value> Atomic<V> {
+    pub(crate) fn new(value: V) -> Self {
+        Self(Word::new(value.pack()), PhantomData)
+    }
+
+    pub(crate) fn load(&self, _order: Ordering) -> V {
+        V::unpack(self.0.load())
+    }
+
+    pub(crate) fn store(&self, value: V, order: Ordering) {
+        if order == Ordering::SeqCst {
+            self.swap(value, order);
+        } else {
+            self.0.store(value.pack());
+        }
+    }
+
+    pub(crate) fn swap(&self, value: V, _order: Ordering) -> V {
+        self.update(|_| value.pack())
+    }
+
+    pub(crate) fn compare_exchange(
+        &self,
+        old: V,
+        new: V,
+        _success: Ordering,
+        _failure: Ordering,
+    ) -> Result<V, V> {
+        let found = self.update(|bits| if bits == old.pack() { new.pack() } else { bits });
+        if found.pack() == old.pack() {
+            return Ok(found);
+        }
+        crate::schedules::reach("a lost CAS");
+        Err(found)
+    }
+
+    pub(crate) fn fetch_update(
+        &self,
+        success: Ordering,
+        failure: Ordering,
+        mut change: impl FnMut(V) -> Option<V>,
+    ) -> Result<V, V> {
+        let mut old = self.load(failure);
+        while let Some(new) = change(old) {
+            match self.compare_exchange(old, new, success, failure) {
+                Ok(_) => return Ok(old),
+                Err(found) => old = found,
+            }
+        }
+        Err(old)
+    }
+
+    pub(crate) fn fetch_add(&self, value: V, _order: Ordering) -> V {
+        self.update(|bits| bits.wrapping_add(value.pack()))
+    }
+
+    pub(crate) fn fetch_sub(&self, value: V, _order: Ordering) -> V {
+        self.update(|bits| bits.wrapping_sub(value.pack()))
+    }
+
+    pub(crate) fn fetch_or(&self, value: V, _order: Ordering) -> V {
+        self.update(|bits| bits | value.pack())
+    }
+
+    /// Passes the result through `V`, so that it wraps at `V`'s width.
+    fn update(&self, change: impl FnOnce(u128) -> u128) -> V {
+        V::unpack(self.0.update(|bits| V::unpack(change(bits)).pack()))
+    }
+}
+
+impl AtomicPair {
+    pub(crate) fn is_lock_free() -> bool {
+        true
+    }
+
+    pub(crate) fn replace(&self, old: [usize; 2], new: [usize; 2], order: Ordering) -> bool {
+        self.compare_exchange(old, new, order, order).is_ok()
+    }
+}

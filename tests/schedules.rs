@@ -1,0 +1,65 @@
+//! The model of the `schedules` fuzzer, on seeded inputs.
+
+// Coroutines switch stacks in assembly, which Miri cannot run.
+#![cfg(not(miri))]
+
+#[path = "models/input.rs"]
+mod input;
+#[path = "models/schedules/library.rs"]
+mod library;
+#[path = "models/schedules/mod.rs"]
+mod schedules;
+
+use input::check_seeds;
+use library::*;
+use schedules::{Scenario, check};
+
+const INPUT_BYTES: usize = 600;
+const IN_EVERY_SCENARIO: [&str; 8] = [
+    "a steal",
+    "a hand-over",
+    "a lost CAS",
+    "an address reused",
+    "a refused barrier",
+    "a barrier failed",
+    "a barrier drained a store",
+    "leftovers dropped",
+];
+
+#[test]
+fn workers_get_past_a_frozen_thread_and_deliver_each_item_once() {
+    let own = [
+        "a frozen thread hid a whole block",
+        "a frozen thread held a block back through the churn",
+    ];
+    let expected = [&IN_EVERY_SCENARIO[..], &own].concat();
+    check_seeds(5000, INPUT_BYTES, &expected, |bytes| {
+        check(Scenario::Workers, bytes).reached
+    });
+}
+
+#[test]
+fn crews_lose_no_wake_up_and_end_when_the_work_does() {
+    let own = [
+        "a sleeper woken",
+        "a member left",
+        "a run stopped",
+        "a run drained",
+        "members waited for a frozen one",
+    ];
+    let expected = [&IN_EVERY_SCENARIO[..], &own].concat();
+    check_seeds(2500, INPUT_BYTES, &expected, |bytes| {
+        check(Scenario::Crew, bytes).reached
+    });
+}
+
+#[test]
+fn an_input_replays_exactly() {
+    for scenario in [Scenario::Workers, Scenario::Crew] {
+        check_seeds(200, INPUT_BYTES, &IN_EVERY_SCENARIO, |bytes| {
+            let record = check(scenario, bytes);
+            assert_eq!(record, check(scenario, bytes));
+            record.reached
+        });
+    }
+}
