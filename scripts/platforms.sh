@@ -8,7 +8,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 export RUSTC_BOOTSTRAP=1 CARGO_TARGET_DIR=target/platforms
 
-for target in x86_64-pc-windows-gnu aarch64-apple-darwin armv7-unknown-linux-gnueabihf; do
+for target in x86_64-pc-windows-msvc aarch64-apple-darwin armv7-unknown-linux-gnueabihf; do
     echo "== $target: type check"
     cargo check --quiet -Zbuild-std --target "$target"
 done

@@ -27,6 +27,10 @@ impl<T: Send> Builder<T> {
     /// With `false`, the queue never makes that system call (`membarrier` on Linux), and each pop
     /// costs a CAS. Every guarantee still holds. Choose it under a seccomp filter, or where other
     /// threads of the process must not be interrupted.
+    ///
+    /// A barrier that is refused from the start does no harm. If the system starts to refuse it
+    /// later, the queue stops relying on it, but up to one block of each worker's items is then out
+    /// of reach of the others, and holds a run open, until that worker pops again or is dropped.
     pub fn process_barrier(mut self, allowed: bool) -> Self {
         self.settings.process_barrier = allowed;
         self

@@ -9,7 +9,7 @@ mod sync;
 mod worker;
 
 pub use builder::Builder;
-pub use queue::PendingQueue;
+pub use queue::{PendingQueue, is_lock_free};
 pub use run::{Crew, Member, Outcome, RunReport, StopHandle};
 pub use stats::Stats;
 pub use worker::{Worker, WorkerId};

@@ -151,13 +151,13 @@ impl<T: Send> PendingQueue<T> {
     pub fn has_process_barrier(&self) -> bool {
         self.shared.hub().barrier.is_usable()
     }
+}
 
-    /// Whether this CPU has a double-word CAS. Without one the queue is still correct, but takes a
-    /// short lock for each block that joins or leaves a list.
-    #[must_use]
-    pub fn is_lock_free() -> bool {
-        AtomicPair::is_lock_free()
-    }
+/// Whether this CPU has a double-word CAS. Without one a queue is still correct, but takes a short
+/// lock for each block that joins or leaves a list.
+#[must_use]
+pub fn is_lock_free() -> bool {
+    AtomicPair::is_lock_free()
 }
 
 impl<T> Clone for PendingQueue<T> {
@@ -175,6 +175,12 @@ impl<T: Send> Default for PendingQueue<T> {
 }
 
 impl<T: Send> Extend<T> for PendingQueue<T> {
+    fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        self.worker().extend(items);
+    }
+}
+
+impl<T: Send> Extend<T> for &PendingQueue<T> {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
         self.worker().extend(items);
     }

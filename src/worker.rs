@@ -10,6 +10,7 @@ use crate::raw::{Key, Tenant};
 ///
 /// Without thieves, a worker pops its own pushes in FIFO order. Whatever it has pushed is within
 /// reach of every other worker, even if it never calls again, and stays so when it is dropped.
+/// ([`Builder::process_barrier`](crate::Builder::process_barrier) gives the one exception.)
 ///
 /// ```
 /// let mut worker = pending_queue::PendingQueue::new().worker();
@@ -33,7 +34,7 @@ pub struct Worker<T> {
 /// Names a worker's lane, for [`Worker::send_to`].
 ///
 /// Workers that exist at the same time have different ids. An id stays valid when its worker is
-/// dropped, and may then come to name a later worker of the same queue.
+/// dropped, and may then come to name a later worker of the same queue. Their order is arbitrary.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct WorkerId(Key);
 
@@ -48,7 +49,7 @@ impl<T: Send> Worker<T> {
     /// Adds an item to this worker's lane. Whoever pops it sees what this thread did before.
     #[inline]
     pub fn push(&mut self, item: T) {
-        self.tenant.owner_mut().push(item);
+        self.tenant.push(item);
     }
 
     /// Takes the oldest item of this worker's lane, or steals if the lane is empty.
@@ -67,7 +68,7 @@ impl<T: Send> Worker<T> {
     /// ```
     #[inline]
     pub fn pop(&mut self) -> Option<T> {
-        self.tenant.owner_mut().pop()
+        self.tenant.pop()
     }
 
     /// Takes the oldest item of this worker's lane, and never steals. The lane includes what was
@@ -82,13 +83,14 @@ impl<T: Send> Worker<T> {
     /// ```
     #[inline]
     pub fn pop_local(&mut self) -> Option<T> {
-        self.tenant.owner_mut().pop_local()
+        self.tenant.pop_local()
     }
 
     /// Appends up to `limit` items to `buffer`, and returns how many.
     ///
     /// It steals only if this worker's lane is empty, and then once, so a short batch does not
-    /// mean an empty queue. Zero means what `None` means for [`pop`](Self::pop).
+    /// mean an empty queue. With a `limit` above zero, an empty batch means what `None` means for
+    /// [`pop`](Self::pop).
     ///
     /// ```
     /// let mut worker = pending_queue::PendingQueue::new().worker();
@@ -100,13 +102,14 @@ impl<T: Send> Worker<T> {
     /// ```
     #[inline]
     pub fn pop_batch(&mut self, buffer: &mut Vec<T>, limit: usize) -> usize {
-        self.tenant.owner_mut().pop_batch(buffer, limit)
+        self.tenant.pop_batch(buffer, limit)
     }
 
     /// Adds items to the lane of worker `id`, from which they can be stolen like any others.
     ///
     /// They keep their order among themselves, but not against that worker's own pushes. Each call
-    /// allocates, so send many items at once where you can.
+    /// allocates, so send many items at once where you can. They arrive a block at a time, so an
+    /// iterator must not wait for its earlier items to be processed.
     ///
     /// # Panics
     ///
@@ -120,14 +123,14 @@ impl<T: Send> Worker<T> {
     /// ```
     #[track_caller]
     pub fn send_to(&mut self, id: WorkerId, items: impl IntoIterator<Item = T>) {
-        let sent = self.tenant.owner_mut().send_to(id.0, items.into_iter());
+        let sent = self.tenant.send_to(id.0, items.into_iter());
         assert!(sent.is_ok(), "`send_to` got a `WorkerId` of another queue");
     }
 
     /// The name by which other workers can send to this one.
     #[must_use]
     pub fn id(&self) -> WorkerId {
-        WorkerId(self.tenant.owner().key())
+        WorkerId(self.tenant.key())
     }
 
     /// The queue that this worker belongs to.
@@ -138,23 +141,26 @@ impl<T: Send> Worker<T> {
 
     /// [`PendingQueue::is_empty`], without borrowing another lane.
     pub(crate) fn sees_empty_queue(&mut self) -> bool {
-        self.tenant.owner_mut().lane_lens().all(|len| len == 0)
+        self.tenant.sees_empty_queue()
     }
 }
 
 /// Pushes the items in order, far faster than one by one. If the iterator panics, the items that
 /// it has yielded are in the queue.
+///
+/// The items that the iterator promises in its `size_hint` become visible a block at a time, so it
+/// must not wait for those to be processed. One that promises none, such as a channel's, may.
 impl<T: Send> Extend<T> for Worker<T> {
     #[inline]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
-        self.tenant.owner_mut().extend(items.into_iter());
+        self.tenant.extend(items.into_iter());
     }
 }
 
 impl<T> fmt::Debug for Worker<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Worker")
-            .field("id", &WorkerId(self.tenant.owner().key()))
+            .field("id", &WorkerId(self.tenant.key()))
             .finish_non_exhaustive()
     }
 }

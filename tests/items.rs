@@ -235,3 +235,42 @@ const _HANDLES_CROSS_THREADS: fn() = || {
     shared::<StopHandle>();
     shared::<WorkerId>();
 };
+
+#[test]
+fn a_size_hint_that_panics_loses_no_item() {
+    /// Can say how long it is only before its first item.
+    struct Touchy(std::ops::Range<u8>);
+    impl Iterator for Touchy {
+        type Item = u8;
+        fn next(&mut self) -> Option<u8> {
+            self.0.next()
+        }
+        fn size_hint(&self) -> (usize, Option<usize>) {
+            assert_eq!(self.0.start, 0, "a size hint panics");
+            (0, None)
+        }
+    }
+    let mut worker = PendingQueue::new().worker();
+    assert!(catch_unwind(AssertUnwindSafe(|| worker.extend(Touchy(0..9)))).is_err());
+    assert!(
+        catch_unwind(AssertUnwindSafe(
+            || worker.send_to(worker.id(), Touchy(0..9))
+        ))
+        .is_err()
+    );
+    assert_eq!(drain(&mut worker), [0, 0]);
+}
+
+#[test]
+#[cfg(all(target_pointer_width = "32", not(miri)))]
+fn zero_sized_items_may_outnumber_a_usize() {
+    let mut worker = PendingQueue::new().worker();
+    for _ in 0..5 {
+        worker.extend(std::iter::repeat_n((), 1 << 30));
+    }
+    assert_eq!(worker.queue().len(), usize::MAX);
+    for _ in 0..5 {
+        assert_eq!(worker.pop_batch(&mut Vec::new(), 1 << 30), 1 << 30);
+    }
+    assert_eq!(worker.pop(), None);
+}

@@ -337,3 +337,42 @@ fn a_thread_that_fails_to_spawn_loses_nothing(mode: Mode) {
         (Outcome::Drained, vec![6, 0, 0])
     );
 }
+
+#[test]
+#[should_panic(expected = "another queue")]
+fn a_run_does_not_end_on_the_word_of_another_queue() {
+    let (queue, other) = (PendingQueue::from_iter(0..100), PendingQueue::new());
+    let _ = queue.run(1, |_, worker| {
+        *worker = other.worker();
+        GO_ON
+    });
+}
+
+#[test]
+fn a_crew_made_while_unwinding_is_not_stopped_by_that_panic() {
+    struct DrainOnDrop(PendingQueue<u8>);
+    impl Drop for DrainOnDrop {
+        fn drop(&mut self) {
+            let mut member = self.0.crew(2).into_members().remove(0);
+            while member.pop_wait().is_some() {}
+        }
+    }
+    let queue = PendingQueue::new();
+    (&queue).extend(0..100);
+    let unwound = catch_unwind(|| {
+        let _guard = DrainOnDrop(queue.clone());
+        panic!("unrelated");
+    });
+    assert!(unwound.is_err() && queue.is_empty());
+}
+
+#[test]
+fn a_member_may_be_the_last_handle() {
+    let item = std::sync::Arc::new(());
+    let member = PendingQueue::from_iter([item.clone()])
+        .crew(1)
+        .into_members()
+        .remove(0);
+    drop(member);
+    assert_eq!(std::sync::Arc::strong_count(&item), 1);
+}

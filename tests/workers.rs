@@ -224,5 +224,5 @@ fn block_capacities_out_of_range_are_brought_into_it() {
     not(miri)
 ))]
 fn common_targets_are_lock_free() {
-    assert!(PendingQueue::<u8>::is_lock_free());
+    assert!(pending_queue::is_lock_free());
 }

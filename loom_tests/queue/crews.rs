@@ -9,6 +9,7 @@ use crate::explore::{explore, spawn};
 
 in_both_modes!(
     sleep_against_a_push,
+    sleep_against_an_extend,
     sleep_against_a_send,
     sleep_against_a_block_on_its_way_to_a_reader,
     termination_against_a_last_push,
@@ -42,6 +43,17 @@ fn sleep_against_a_push(mode: Mode) {
         let [mut pusher, sleeper] = members(&queue);
         let sleeper = wait_for_one(sleeper);
         pusher.worker().push(7);
+        assert_eq!(sleeper.join().unwrap().0, Some(7));
+        armed(&queue)
+    });
+}
+
+fn sleep_against_an_extend(mode: Mode) {
+    explore(2, armed_or_not(mode), move || {
+        let queue = mode.queue(2);
+        let [mut pusher, sleeper] = members(&queue);
+        let sleeper = wait_for_one(sleeper);
+        pusher.worker().extend([7, 8]);
         assert_eq!(sleeper.join().unwrap().0, Some(7));
         armed(&queue)
     });

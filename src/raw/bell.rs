@@ -87,6 +87,10 @@ impl Seats {
         }
     }
 
+    pub(crate) fn are(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     pub(crate) fn wake_one(&self) {
         // Relaxed: the seats that matter were taken before the bell was rung, and the ring, or the
         // wake-ups that followed from it, came before this call.

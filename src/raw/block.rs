@@ -27,7 +27,8 @@ unsafe impl Send for Header {}
 /// A pointer to a block.
 ///
 /// The unsafe methods need the block to be *live* for as long as their result is used: the caller
-/// holds it as a lane's owner, has it to itself, or has protected it with a hazard.
+/// holds it as a lane's owner, has it to itself, or has protected it with a hazard, and the stock
+/// that made it is still where it was.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Block(NonNull<Header>);
 

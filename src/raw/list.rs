@@ -21,7 +21,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::block::{Block, Header};
 use super::ends::{AtomicEnds, Ends};
 use super::reclaim::{Guard, Hazard};
-use crate::sync::AtomicUsize;
+use crate::sync::AtomicU64;
 
 /// Not the address of any block, since blocks are aligned.
 const SEALED: *mut Header = ptr::without_provenance_mut(1);
@@ -30,22 +30,22 @@ pub(crate) struct List {
     ends: AtomicEnds,
     /// The items in the listed blocks. It rises before an enqueue and falls after a dequeue, so
     /// zero means empty. Relaxed throughout: it guards no memory, and whoever is ordered after an
-    /// enqueue sees the rise.
-    items: AtomicUsize,
+    /// enqueue sees the rise. It has 64 bits everywhere, since zero-sized items can outnumber bytes.
+    items: AtomicU64,
 }
 
 impl List {
     pub(crate) fn new() -> Self {
         Self {
             ends: AtomicEnds::new(),
-            items: AtomicUsize::new(0),
+            items: AtomicU64::new(0),
         }
     }
 
     /// The items in the list, and in any block that is just joining or leaving it.
     #[inline]
     pub(crate) fn items(&self) -> usize {
-        self.items.load(Relaxed)
+        usize::try_from(self.items.load(Relaxed)).unwrap_or(usize::MAX)
     }
 
     /// Whether there is a block to dequeue. Unlike `items`, a frozen thread cannot keep it true.
@@ -67,7 +67,7 @@ impl List {
         if items == 0 {
             return false;
         }
-        self.items.fetch_add(items, Relaxed);
+        self.items.fetch_add(items as u64, Relaxed);
         loop {
             let Some(ends) = self.ends.load() else {
                 let alone = Ends {
@@ -119,7 +119,7 @@ impl List {
         };
         // SAFETY: only the thread that dequeued a block can retire it.
         let items = unsafe { block.claim() }.unmark_listed();
-        self.items.fetch_sub(items, Relaxed);
+        self.items.fetch_sub(items as u64, Relaxed);
         Some(block)
     }
 

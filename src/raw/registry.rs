@@ -1,7 +1,8 @@
 //! A set that only grows, whose entries are leased to one user at a time and read by all.
 
+use std::marker::PhantomData;
 use std::ops::Deref;
-use std::ptr;
+use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
@@ -12,8 +13,13 @@ pub(crate) struct Registry<V> {
     /// Tells this registry from every other that the process has made.
     serial: u64,
     newest: AtomicPtr<Entry<V>>,
-    _owns: std::marker::PhantomData<V>,
+    _owns: PhantomData<*mut V>,
 }
+
+// SAFETY: the registry owns its values, and leases share them.
+unsafe impl<V: Send + Sync> Send for Registry<V> {}
+// SAFETY: any thread may add a value that another drops, and all of them share it.
+unsafe impl<V: Send + Sync> Sync for Registry<V> {}
 
 pub(crate) struct Entry<V> {
     value: V,
@@ -39,7 +45,7 @@ impl<V> Registry<V> {
         Self {
             serial: SERIALS.increment(),
             newest: AtomicPtr::new(ptr::null_mut()),
-            _owns: std::marker::PhantomData,
+            _owns: PhantomData,
         }
     }
 
@@ -64,7 +70,7 @@ impl<V> Registry<V> {
             Some(entry)
         });
         // SAFETY: an entry lives as long as its registry.
-        Lease(unsafe { &*entry })
+        Lease::new(unsafe { &*entry })
     }
 
     /// Every entry, newest first.
@@ -129,7 +135,7 @@ impl<V> Entry<V> {
     pub(crate) fn try_lease(&self) -> Option<Lease<'_, V>> {
         // Acquire: pairs with the Release store in `Lease::drop`, so that each holder sees all
         // that the one before did.
-        (!self.is_leased() && !self.leased.swap(true, Acquire)).then(|| Lease(self))
+        (!self.is_leased() && !self.leased.swap(true, Acquire)).then(|| Lease::new(self))
     }
 }
 
@@ -143,12 +149,26 @@ impl<V> Deref for Entry<V> {
 }
 
 /// The only lease on an entry, given back on drop.
-pub(crate) struct Lease<'r, V>(&'r Entry<V>);
+///
+/// It holds a pointer, because a lease may be stored beside the handle that keeps its registry
+/// alive. A reference would have to stay valid throughout a call that takes and drops them both.
+pub(crate) struct Lease<'r, V>(NonNull<Entry<V>>, PhantomData<&'r Entry<V>>);
+
+// SAFETY: a lease stands for a shared reference to its entry.
+unsafe impl<V: Sync> Send for Lease<'_, V> {}
+// SAFETY: as above.
+unsafe impl<V: Sync> Sync for Lease<'_, V> {}
 
 impl<'r, V> Lease<'r, V> {
     #[inline]
+    fn new(entry: &'r Entry<V>) -> Self {
+        Self(NonNull::from(entry), PhantomData)
+    }
+
+    #[inline]
     pub(crate) fn entry(&self) -> &'r Entry<V> {
-        self.0
+        // SAFETY: the pointer came from a reference that lasts for `'r`.
+        unsafe { self.0.as_ref() }
     }
 }
 
@@ -156,6 +176,6 @@ impl<V> Drop for Lease<'_, V> {
     #[inline]
     fn drop(&mut self) {
         // Release: pairs with the Acquire swap in `try_lease`.
-        self.0.leased.store(false, Release);
+        self.entry().leased.store(false, Release);
     }
 }

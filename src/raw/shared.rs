@@ -1,8 +1,7 @@
-//! The hub with the type of its items: who keeps it alive, and who drops what is left in it.
+//! The hub with the type of its items: the calls that need no worker, and dropping what is left.
 
 use std::alloc::Layout;
 use std::marker::PhantomData;
-use std::mem::MaybeUninit;
 use std::ptr;
 
 use super::block::Block;
@@ -62,48 +61,6 @@ impl<T> Shared<T> {
 
     pub(crate) fn is_empty(&self) -> bool {
         self.borrow().lane_lens().all(|len| len == 0)
-    }
-}
-
-/// An owner that keeps its queue alive.
-pub(crate) struct Tenant<T> {
-    /// Always initialised. It borrows from `_shared`, which may be freed during a call that was
-    /// given the tenant by value, and `MaybeUninit` tells the compiler not to assume otherwise.
-    owner: MaybeUninit<Owner<'static, T>>,
-    _shared: Shared<T>,
-}
-
-impl<T> Tenant<T> {
-    pub(crate) fn new(shared: &Shared<T>) -> Self {
-        // SAFETY: the reference goes only into `owner`, which `_shared` outlives. An owner hands
-        // out nothing that borrows the hub for longer than the owner itself is borrowed.
-        let hub = unsafe { &*ptr::from_ref(shared.hub()) };
-        Self {
-            // SAFETY: the hub was made for `T`, the lease is its own, and `drop` calls `leave`.
-            owner: MaybeUninit::new(unsafe { Owner::new(hub, hub.lease()) }),
-            _shared: shared.clone(),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn owner(&self) -> &Owner<'static, T> {
-        // SAFETY: it is initialised from `new` until `drop`.
-        unsafe { self.owner.assume_init_ref() }
-    }
-
-    /// The caller must not move the owner out of its tenant.
-    #[inline]
-    pub(crate) fn owner_mut(&mut self) -> &mut Owner<'static, T> {
-        // SAFETY: it is initialised from `new` until `drop`.
-        unsafe { self.owner.assume_init_mut() }
-    }
-}
-
-impl<T> Drop for Tenant<T> {
-    fn drop(&mut self) {
-        self.owner_mut().leave();
-        // SAFETY: it is initialised, and is not used again.
-        unsafe { self.owner.assume_init_drop() };
     }
 }
 

@@ -49,7 +49,6 @@ impl Stock {
     }
 
     /// Makes an empty block with `wanted` slots, but at least one, and at most full size.
-    /// The stock must stay where it is until the block has been destroyed.
     pub(crate) fn make(&self, wanted: usize) -> Block {
         let capacity = wanted.clamp(1, self.capacity);
         let memory = self.take_spare(capacity).unwrap_or_else(|| {

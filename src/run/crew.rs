@@ -15,7 +15,8 @@ impl<T: Send> PendingQueue<T> {
     ///
     /// `work` gets each item, and a worker through which to push more. Idle threads sleep. The run
     /// ends when all its threads are idle and the queue is empty, whatever other handles exist, or
-    /// at the first `Break`, which leaves the unprocessed items in the queue.
+    /// at the first `Break`, which leaves the unprocessed items in the queue. A push or a pop from
+    /// outside the run that overlaps its end can leave items too, up to a block of older ones.
     ///
     /// If a thread cannot be spawned, the others do its share. For per-thread state, or to stop a
     /// run from outside, use [`crew`](Self::crew).
@@ -23,7 +24,7 @@ impl<T: Send> PendingQueue<T> {
     /// # Panics
     ///
     /// A panic in `work` stops every thread and is raised again here. The unprocessed items stay in
-    /// the queue.
+    /// the queue. It also panics as [`crew`](Self::crew) and [`Member::pop_wait`] do.
     ///
     /// ```
     /// use std::ops::ControlFlow;
@@ -106,6 +107,7 @@ pub enum Outcome<B> {
 /// What [`Crew::run`] and [`Crew::run_with`] return.
 #[derive(Debug)]
 #[non_exhaustive]
+#[must_use = "the run may have ended before the queue was drained"]
 pub struct RunReport<B, S> {
     /// Why the run ended.
     pub outcome: Outcome<B>,

@@ -37,6 +37,8 @@ pub struct Member<T> {
     worker: Worker<T>,
     roll: Arc<Roll>,
     sleeper: Sleeper,
+    /// A panic that was under way before the member was made is not its own.
+    made_in_panic: bool,
 }
 
 /// What an idle member finds.
@@ -53,6 +55,7 @@ impl<T: Send> Member<T> {
             sleeper: worker.queue().shared.hub().bell.seats().sleeper(),
             worker,
             roll,
+            made_in_panic: std::thread::panicking(),
         }
     }
 
@@ -60,6 +63,10 @@ impl<T: Send> Member<T> {
     ///
     /// Returns `None`, from then on, once every member is waiting here and the queue is empty, or
     /// once the crew has been stopped.
+    ///
+    /// # Panics
+    ///
+    /// If the member's worker has been replaced with one of another queue.
     #[inline]
     pub fn pop_wait(&mut self) -> Option<T> {
         if self.roll.is_over() {
@@ -83,6 +90,12 @@ impl<T: Send> Member<T> {
     #[cold]
     #[inline(never)]
     fn wait(&mut self) -> Option<T> {
+        let seats = self.worker.queue().shared.hub().bell.seats();
+        let at_home = self.sleeper.seats().are(seats);
+        assert!(
+            at_home,
+            "a member's worker was replaced with one of another queue"
+        );
         self.roll.go_idle();
         let mut rest = Rest::new();
         let mut was_woken = false;
@@ -160,7 +173,7 @@ impl<T> Drop for Member<T> {
         if self.roll.is_over() {
             return;
         }
-        if std::thread::panicking() {
+        if std::thread::panicking() && !self.made_in_panic {
             self.roll.end();
         } else {
             self.roll.leave();

@@ -7,6 +7,8 @@
 //! Step 1 sees all that the members did before they went idle. Every return to work changes the
 //! census, so step 3 succeeds only if no member has touched the queue since, and step 2 was exact.
 //! A member that tries to return to work after step 3 sees the mark, and takes nothing.
+//!
+//! Calls from outside the crew are not on the roll. One that overlaps step 2 can hide a block.
 
 use std::fmt;
 use std::sync::Arc;

@@ -12,9 +12,7 @@ use loom::alloc::Track;
 use loom::cell::UnsafeCell;
 
 pub(crate) use loom::sync::Arc;
-pub(crate) use loom::sync::atomic::{
-    AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, fence,
-};
+pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, fence};
 pub(crate) use loom::thread::{Thread, current as current_thread};
 pub(crate) use std::alloc::alloc;
 
@@ -59,14 +57,14 @@ pub(crate) fn sleep(_limit: Duration) {
 /// loom has no 128-bit atomic, so each distinct pair gets a number. The table's lock is `std`'s,
 /// which loom does not see: it adds no ordering to the model.
 pub(crate) struct AtomicPair {
-    number: AtomicUsize,
+    number: AtomicU64,
     table: Mutex<Vec<[usize; 2]>>,
 }
 
 impl AtomicPair {
     pub(crate) fn new(pair: [usize; 2]) -> Self {
         Self {
-            number: AtomicUsize::new(0),
+            number: AtomicU64::new(0),
             table: Mutex::new(vec![pair]),
         }
     }
@@ -77,7 +75,7 @@ impl AtomicPair {
 
     pub(crate) fn load(&self, order: Ordering) -> [usize; 2] {
         let number = self.number.load(order);
-        self.table.lock().expect("nothing panics in here")[number]
+        self.table.lock().expect("nothing panics in here")[number as usize]
     }
 
     pub(crate) fn replace(&self, old: [usize; 2], new: [usize; 2], order: Ordering) -> bool {
@@ -86,13 +84,13 @@ impl AtomicPair {
             .is_ok()
     }
 
-    fn intern(&self, pair: [usize; 2]) -> usize {
+    fn intern(&self, pair: [usize; 2]) -> u64 {
         let mut table = self.table.lock().expect("nothing panics in here");
         let known = table.iter().position(|known| *known == pair);
         known.unwrap_or_else(|| {
             table.push(pair);
             table.len() - 1
-        })
+        }) as u64
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::atomic::{Ordering, compiler_fence};
 pub(crate) use portable_atomic::AtomicU64;
 pub(crate) use std::alloc::{alloc, dealloc};
 pub(crate) use std::sync::Arc;
-pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, fence};
+pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, fence};
 pub(crate) use std::thread::{Thread, current as current_thread};
 // Two names for one call, because a checker treats them differently: a `nap` relies on its
 // time-out, whereas a `sleep` is owed a wake-up.

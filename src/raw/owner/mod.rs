@@ -13,6 +13,7 @@ mod write;
 use std::marker::PhantomData;
 
 use self::read::Reader;
+pub(crate) use self::send::ForeignLane;
 use self::write::Writer;
 use super::block::Block;
 use super::hub::Hub;

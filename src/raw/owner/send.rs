@@ -21,7 +21,6 @@ impl<T> Drop for Parcel<'_, '_, T> {
         if let Some(block) = self.writer.block {
             // SAFETY: the sender made the block, and has put it nowhere. The lane is the hub's.
             unsafe { self.sender.close(block, self.lane) };
-            self.sender.hub.notify();
         }
     }
 }
@@ -36,8 +35,9 @@ impl<T> Owner<'_, T> {
         // Nobody can add to a block once it is sent, so blocks are cut to the size that the
         // iterator promises, and double when it outlasts its promise.
         let mut sent = 0_usize;
-        while let Some(first) = items.next() {
-            let wanted = items.size_hint().0.saturating_add(1).max(sent);
+        loop {
+            let wanted = items.size_hint().0.max(sent).max(1);
+            let Some(first) = items.next() else { break };
             let block = self.hub.reclaimer.stock().make(wanted);
             let mut parcel = Parcel {
                 sender: self,

@@ -53,7 +53,8 @@ impl<T> Owner<'_, T> {
             let mut missed = Miss::Empty;
             let lanes = self.hub.lanes.round(self.victim);
             for lane in lanes.filter(|lane| !ptr::eq(*lane, own)) {
-                match self.steal_from(lane, reach) {
+                // SAFETY: the lane comes from the hub's registry.
+                match unsafe { self.steal_from(lane, reach) } {
                     Ok(item) => {
                         self.victim = lane;
                         own.steals.increment();
@@ -69,8 +70,10 @@ impl<T> Owner<'_, T> {
         None
     }
 
-    /// `lane` must be one of the hub's.
-    fn steal_from(&mut self, lane: &Entry<Lane>, reach: Reach) -> Result<T, Miss> {
+    /// # Safety
+    ///
+    /// The lane is one of the hub's.
+    unsafe fn steal_from(&mut self, lane: &Entry<Lane>, reach: Reach) -> Result<T, Miss> {
         loop {
             // SAFETY: the list and the hazard are the hub's.
             while let Some(block) = unsafe { lane.list.dequeue(self.hazard()) } {
@@ -84,7 +87,8 @@ impl<T> Owner<'_, T> {
             let places = [&lane.reading, &lane.writing];
             let skip = usize::from(lane.reading.get() == lane.writing.get());
             for place in &places[skip..] {
-                match self.steal_half(lane, place, reach) {
+                // SAFETY: the place is the lane's, and the lane is the hub's.
+                match unsafe { self.steal_half(lane, place, reach) } {
                     Ok(Loot { first, rest }) => {
                         if let Some(block) = rest {
                             self.adopt(block);
@@ -100,7 +104,10 @@ impl<T> Owner<'_, T> {
         }
     }
 
-    fn steal_half(
+    /// # Safety
+    ///
+    /// The place belongs to one of the hub's lanes.
+    unsafe fn steal_half(
         &mut self,
         lane: &Entry<Lane>,
         place: &Place,

@@ -103,7 +103,8 @@ impl<T> Owner<'_, T> {
             block.claim().publish(index + 1);
         }
         self.hub.notify();
-        // After the light barrier, so that a loop of pushes can keep the index in a register.
+        // After the light barrier, so that a loop of pushes can keep the index in a register. It is
+        // always reached, since `notify` cannot panic.
         self.writer.written = index + 1;
     }
 
@@ -111,18 +112,18 @@ impl<T> Owner<'_, T> {
     /// none, such as a channel's, hides no item while it blocks.
     #[inline]
     pub(crate) fn extend(&mut self, mut items: impl Iterator<Item = T>) {
-        while let Some(first) = items.next() {
-            let (promised, _) = items.size_hint();
+        loop {
+            let more = items.size_hint().0.saturating_sub(1);
+            let Some(first) = items.next() else { return };
             self.make_room();
             let _notify = Notify(self.hub);
             // SAFETY: there is room now, and the hub's blocks are for `T`.
-            if unsafe { self.writer.write(first, &mut items, promised) } {
+            if unsafe { self.writer.write(first, &mut items, more) } {
                 return;
             }
         }
     }
 
-    /// The caller must notify afterwards, since a block may be hidden on its way to the list.
     #[inline]
     fn make_room(&mut self) {
         if self.writer.written == self.writer.capacity {
@@ -158,11 +159,13 @@ impl<T> Owner<'_, T> {
     /// This owner wrote and holds the block, which is shared, in no place, and has never been in a
     /// list. The lane is one of the hub's.
     pub(super) unsafe fn close(&mut self, block: Block, lane: &Lane) {
-        // SAFETY: the caller's promise. A block that the list refuses is empty and unreachable.
-        unsafe {
-            if !lane.list.enqueue(block, self.hazard()) {
-                self.hub.reclaimer.retire(block);
-            }
+        // SAFETY: the caller's promise.
+        if unsafe { lane.list.enqueue(block, self.hazard()) } {
+            // A worker may have gone to sleep while the block was in no place.
+            self.hub.notify();
+        } else {
+            // SAFETY: a block that the list refuses is empty, and still in no place.
+            unsafe { self.hub.reclaimer.retire(block) };
         }
     }
 }
