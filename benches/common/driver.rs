@@ -1,0 +1,104 @@
+//! The loop in which every queue's threads take tasks, and the check of what they took.
+
+use std::hint::black_box;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use crossbeam_utils::{Backoff, CachePadded};
+
+use super::adapter::Adapter;
+use super::sum_below;
+
+/// A thread that finds nothing for this long reports a lost item, rather than hang.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// What one thread has done.
+#[derive(Default)]
+pub struct Tally {
+    count: u64,
+    sum: u64,
+    /// The result of the thread's busy work. Each task starts from the last one's, so that the CPU
+    /// cannot overlap two tasks.
+    pub scratch: u64,
+}
+
+impl Tally {
+    #[inline(always)]
+    pub fn add(&mut self, id: u64) {
+        self.count += 1;
+        self.sum += id;
+    }
+
+    /// Panics unless the count and the sum are those of the ids `0..count`.
+    pub fn check(tallies: impl IntoIterator<Item = Self>, count: u64) {
+        let total = tallies.into_iter().fold((0, 0), |(count, sum), tally| {
+            black_box(tally.scratch);
+            (count + tally.count, sum + tally.sum)
+        });
+        assert_eq!(total, (count, sum_below(count)), "wrong count or sum");
+    }
+}
+
+/// Ends a round whose number of tasks is known. A thread adds its count only when it runs out of
+/// work, so termination costs nothing for each task.
+pub struct Progress {
+    /// Relaxed throughout: it guards no data, since the tallies come back through a join.
+    done: CachePadded<AtomicU64>,
+    total: u64,
+}
+
+impl Progress {
+    pub fn new(total: u64) -> Self {
+        Self {
+            done: CachePadded::default(),
+            total,
+        }
+    }
+
+    /// Gives tasks to `work`, which must tally each, until the threads have done all between them.
+    #[inline(never)]
+    pub fn drain<A: Adapter<u64>>(
+        &self,
+        worker: &mut A,
+        work: impl Fn(&mut Tally, u64, &mut A),
+    ) -> Tally {
+        let mut tally = Tally::default();
+        let mut idle = Idle::default();
+        loop {
+            while let Some(task) = worker.pop() {
+                work(&mut tally, task, worker);
+            }
+            if !self.wait(&mut idle, tally.count) {
+                return tally;
+            }
+        }
+    }
+
+    /// Reports a thread's count, then spins or yields. Returns whether tasks remain.
+    #[cold]
+    #[inline(never)]
+    fn wait(&self, idle: &mut Idle, count: u64) -> bool {
+        if count > idle.reported {
+            self.done.fetch_add(count - idle.reported, Relaxed);
+            *idle = Idle::default();
+            idle.reported = count;
+        }
+        if self.done.load(Relaxed) >= self.total {
+            return false;
+        }
+        idle.backoff.snooze();
+        if idle.backoff.is_completed() {
+            let since = idle.since.get_or_insert_with(Instant::now);
+            assert!(since.elapsed() < PATIENCE, "an item is lost");
+        }
+        true
+    }
+}
+
+#[derive(Default)]
+struct Idle {
+    reported: u64,
+    backoff: Backoff,
+    since: Option<Instant>,
+}

@@ -1,0 +1,154 @@
+"""Making a run, and reading it back.
+
+A run has a folder of its own, which is emptied first, and its record is written last. So neither
+an earlier run, nor a plain `cargo bench`, nor an interrupted run can leave a figure in a report.
+"""
+
+from __future__ import annotations
+
+import datetime
+import json
+import os
+import platform
+import re
+import shutil
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+CRATES = ("pending-queue", "crossbeam-deque", "st3", "stateright", "criterion")
+
+
+class ReportError(Exception):
+    """Something that the user can put right."""
+
+
+@dataclass(frozen=True)
+class Time:
+    """Nanoseconds an item: the median of the samples, and its 95% confidence interval."""
+
+    median: float
+    low: float
+    high: float
+
+
+# By workload, then by queue.
+Times = dict[str, dict[str, Time]]
+# By probe, then by case, then by queue.
+Probes = dict[str, dict[str, dict[str, float]]]
+
+
+@dataclass(frozen=True)
+class Run:
+    setting: dict[str, str]
+    times: Times
+    probes: Probes
+
+
+def run_all() -> None:
+    """Runs every benchmark target into the folder that `load_last` reads."""
+    packages = json.loads(_output("cargo", "metadata", "--no-deps", "--format-version=1"))
+    targets = [target for package in packages["packages"] for target in package["targets"]]
+    has_search = any(t["name"] == "search" and "bench" in t["kind"] for t in targets)
+    timed = ["--bench=queues"] + (["--bench=search"] if has_search else [])
+    subprocess.run(["cargo", "bench", "--no-run", "--bench=probes", *timed], cwd=ROOT, check=True)
+
+    setting = _setting()
+    folder = _emptied("last-run")
+    _criterion(folder, timed)
+    print("Running the probes", flush=True)
+    probes = _output("cargo", "bench", "--bench=probes")
+    (folder / "probes.txt").write_text(probes, encoding="utf-8")
+    (folder / "setting.json").write_text(json.dumps(setting, indent=2), encoding="utf-8")
+
+
+def run_some(criterion_args: list[str]) -> Times:
+    """Runs part of the `queues` target, and leaves the last full run alone."""
+    folder = _emptied("trial")
+    _criterion(folder, ["--bench=queues", "--", *criterion_args])
+    times = _read_times(folder)
+    if not times:
+        raise ReportError("no benchmark ran; `cargo bench --bench queues -- --list` lists the ids")
+    return times
+
+
+def load_last() -> Run:
+    folder = _folder("last-run")
+    record = folder / "setting.json"
+    if not record.exists():
+        raise ReportError("there is no finished run; make one with `benches/report.py run`")
+    probes: Probes = {}
+    for line in (folder / "probes.txt").read_text(encoding="utf-8").splitlines():
+        name, value, _unit = line.split()
+        probe, case, queue = name.split("/")
+        probes.setdefault(probe, {}).setdefault(case, {})[queue] = float(value)
+    return Run(json.loads(record.read_text(encoding="utf-8")), _read_times(folder), probes)
+
+
+def _read_times(folder: Path) -> Times:
+    times: Times = {}
+    # In the order in which they ran.
+    for path in sorted(folder.rglob("new/benchmark.json"), key=lambda p: p.stat().st_mtime_ns):
+        about = json.loads(path.read_bytes())
+        median = json.loads(path.with_name("estimates.json").read_bytes())["median"]
+        items, interval = about["throughput"]["Elements"], median["confidence_interval"]
+        times.setdefault(about["group_id"], {})[about["function_id"]] = Time(
+            median["point_estimate"] / items,
+            interval["lower_bound"] / items,
+            interval["upper_bound"] / items,
+        )
+    return times
+
+
+def _criterion(folder: Path, args: list[str]) -> None:
+    environment = {**os.environ, "CRITERION_HOME": str(folder / "criterion")}
+    subprocess.run(["cargo", "bench", *args], cwd=ROOT, env=environment, check=True)
+
+
+def _folder(name: str) -> Path:
+    metadata = json.loads(_output("cargo", "metadata", "--no-deps", "--format-version=1"))
+    return Path(metadata["target_directory"], "report", name)
+
+
+def _emptied(name: str) -> Path:
+    folder = _folder(name)
+    if folder.exists():
+        shutil.rmtree(folder)
+    folder.mkdir(parents=True)
+    return folder
+
+
+def _setting() -> dict[str, str]:
+    """The hardware and the versions, as they are when the run starts."""
+    lock = (ROOT / "Cargo.lock").read_text(encoding="utf-8")
+    locked = dict(re.findall(r'name = "(.+)"\nversion = "(.+)"', lock))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    flags = os.environ.get("RUSTFLAGS")
+    system = [platform.system(), re.split(r"[-+]", platform.release())[0], platform.machine()]
+    return {
+        "date": datetime.datetime.now(datetime.timezone.utc).date().isoformat(),
+        "processor": f"{_processor()}, {cores} cores",
+        "system": " ".join([*system, *platform.libc_ver()]).strip(),
+        "compiler": f"{_output('rustc', '--version').strip()}, "
+        + (f"`RUSTFLAGS={flags}`" if flags else "no `RUSTFLAGS`"),
+        "crates": ", ".join(f"{name} {locked[name]}" for name in CRATES if name in locked),
+    }
+
+
+def _processor() -> str:
+    if platform.system() == "Darwin":
+        return _output("sysctl", "-n", "machdep.cpu.brand_string").strip()
+    path = Path("/proc/cpuinfo")
+    text = path.read_text(encoding="utf-8") if path.exists() else ""
+    fields: dict[str, str] = dict(re.findall(r"^(.+?)\s*: (.+)$", text, re.MULTILINE))
+    name = fields.get("model name") or platform.processor() or platform.machine()
+    if "cpu family" in fields and "model" in fields:
+        name += f" (family {fields['cpu family']}, model {fields['model']})"
+    if "hypervisor" in fields.get("flags", "").split():
+        name += ", in a virtual machine"
+    return name
+
+
+def _output(*command: str) -> str:
+    return subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
