@@ -4,6 +4,7 @@
 mod input;
 #[path = "models/operations/mod.rs"]
 mod operations;
+mod support;
 
 #[test]
 fn any_sequence_of_calls_keeps_the_guarantees() {
@@ -27,5 +28,5 @@ fn any_sequence_of_calls_keeps_the_guarantees() {
         expected.push("a hand-over");
     }
     let seeds = if cfg!(miri) { 60 } else { 1500 };
-    input::check_seeds(seeds, 500, &expected, operations::check);
+    support::watched(move || input::check_seeds(seeds, 500, &expected, operations::check));
 }

@@ -33,7 +33,7 @@ fn workers_get_past_a_frozen_thread_and_deliver_each_item_once() {
         "a frozen thread held a block back through the churn",
     ];
     let expected = [&IN_EVERY_SCENARIO[..], &own].concat();
-    check_seeds(5000, INPUT_BYTES, &expected, |bytes| {
+    check_seeds(10_000, INPUT_BYTES, &expected, |bytes| {
         check(Scenario::Workers, bytes).reached
     });
 }
@@ -48,7 +48,7 @@ fn crews_lose_no_wake_up_and_end_when_the_work_does() {
         "members waited for a frozen one",
     ];
     let expected = [&IN_EVERY_SCENARIO[..], &own].concat();
-    check_seeds(2500, INPUT_BYTES, &expected, |bytes| {
+    check_seeds(10_000, INPUT_BYTES, &expected, |bytes| {
         check(Scenario::Crew, bytes).reached
     });
 }

@@ -4,6 +4,7 @@
 
 #[path = "../../tests/models/input.rs"]
 mod input;
+mod mutator;
 #[path = "../../tests/models/operations/mod.rs"]
 mod operations;
 

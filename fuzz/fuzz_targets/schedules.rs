@@ -6,6 +6,7 @@
 mod input;
 #[path = "../../tests/models/schedules/library.rs"]
 mod library;
+mod mutator;
 #[path = "../../tests/models/schedules/mod.rs"]
 mod schedules;
 

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use super::calls::Call;
 use super::ledger::{self, Item};
-use super::machine::{self, Status};
+use super::machine::{self, Body, Status};
 use super::scheduler::Scheduler;
 use super::{Setup, reach};
 use crate::input::Input;
@@ -21,7 +21,8 @@ const PATIENCE: usize = 2;
 #[derive(Clone, Copy)]
 enum Act {
     Call(Call),
-    /// Makes the call, and then stays busy until all the others have settled.
+    /// Stays busy until all the others have settled.
+    Dwell,
     CallAndDwell(Call),
     Stop,
     /// Drops the member.
@@ -31,11 +32,12 @@ enum Act {
 impl Act {
     fn new(input: &mut Input, ids: &[WorkerId]) -> Self {
         match input.below(32) {
-            0..=11 => Self::Call(Call::adding(input, ids)),
-            12..=24 => Self::CallAndDwell(Call::adding(input, ids)),
+            0..=7 => Self::Call(Call::adding(input, ids)),
+            8..=17 => Self::CallAndDwell(Call::adding(input, ids)),
+            18..=24 => Self::Dwell,
             25 | 26 => Self::CallAndDwell(Call::Inject),
-            27 | 28 => Self::CallAndDwell(Call::PopLocal),
-            29 | 30 => Self::Leave,
+            27 => Self::CallAndDwell(Call::PopLocal),
+            28..=30 => Self::Leave,
             _ => Self::Stop,
         }
     }
@@ -68,6 +70,7 @@ impl Watch {
             match acts.next() {
                 None => {}
                 Some(Act::Call(call)) => call.make(member.worker()),
+                Some(Act::Dwell) => machine::suspend(Status::Away),
                 Some(Act::CallAndDwell(call)) => {
                     call.make(member.worker());
                     machine::suspend(Status::Away);
@@ -105,7 +108,7 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
         excused: Cell::new(0),
     });
 
-    let mut bodies: Vec<Box<dyn FnOnce()>> = Vec::new();
+    let mut bodies: Vec<Body> = Vec::new();
     for member in crew.into_members() {
         let length = input.below(MAX_ACTS + 1);
         let acts: Vec<_> = (0..length).map(|_| Act::new(&mut input, &ids)).collect();

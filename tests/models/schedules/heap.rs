@@ -153,23 +153,41 @@ struct OneShard;
 #[global_allocator]
 static ALLOCATOR: OneShard = OneShard;
 
-fn aligned(layout: Layout) -> Layout {
-    if layout == Layout::new::<[usize; 4]>() {
-        layout.align_to(1 << 11).unwrap_or(layout)
-    } else {
-        layout
-    }
+const RECORD: Layout = Layout::new::<[usize; 4]>();
+
+thread_local! {
+    /// Freed records, linked through their first words. AddressSanitizer would count each as four
+    /// words while it held it back, and so hold gigabytes of padding.
+    static SPARE_RECORD: Cell<*mut u8> = const { Cell::new(std::ptr::null_mut()) };
 }
 
-// SAFETY: it is the system's allocator, given the same layout both ways and no less than was asked.
+// SAFETY: all memory is the system allocator's, at no less than the size and alignment asked for,
+// and a spare record is handed out only after it has been unlinked.
 unsafe impl GlobalAlloc for OneShard {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the size is the caller's.
-        unsafe { System.alloc(aligned(layout)) }
+        let spare = SPARE_RECORD.get();
+        // SAFETY: the size is the caller's, and `dealloc` has put a link in every spare.
+        unsafe {
+            if layout != RECORD {
+                System.alloc(layout)
+            } else if spare.is_null() {
+                System.alloc(layout.align_to(1 << 11).unwrap_or(layout))
+            } else {
+                SPARE_RECORD.set(spare.cast::<*mut u8>().read());
+                spare
+            }
+        }
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        // SAFETY: `alloc` made the memory with this layout.
-        unsafe { System.dealloc(memory, aligned(layout)) }
+        // SAFETY: the caller gives the memory up. A record has room for a link, and anything else
+        // came from the system with this layout.
+        unsafe {
+            if layout == RECORD {
+                memory.cast::<*mut u8>().write(SPARE_RECORD.replace(memory));
+            } else {
+                System.dealloc(memory, layout);
+            }
+        }
     }
 }

@@ -10,13 +10,15 @@ use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::ptr;
 
-use corosensei::Yielder;
-
 use super::heap::Birth;
 use super::{reach, require};
 
 /// Four that follow the input, and two that inspect the queue.
 pub const MAX_THREADS: usize = 6;
+
+/// All that a thread does.
+pub type Body = Box<dyn FnOnce()>;
+pub type Yielder = corosensei::Yielder<Option<Body>, ()>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
@@ -46,7 +48,7 @@ pub enum Barrier {
 pub struct Thread {
     pub status: Status,
     /// Valid from the thread's first step until it is done.
-    pub yielder: *const Yielder<(), ()>,
+    pub yielder: *const Yielder,
     /// Whether it was unparked while it was not parked.
     token: bool,
     buffer: VecDeque<(*const Word, u128)>,
@@ -91,7 +93,7 @@ impl Machine {
         }
     }
 
-    fn own(&mut self) -> Option<&mut Thread> {
+    pub fn own(&mut self) -> Option<&mut Thread> {
         Some(&mut self.threads[self.current?])
     }
 }

@@ -4,20 +4,37 @@ use std::cell::RefCell;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::mem::ManuallyDrop;
 
+use corosensei::Coroutine;
 use corosensei::stack::DefaultStack;
-use corosensei::{Coroutine, Yielder};
 
-use super::machine::{MACHINE, Status, Thread};
+use super::machine::{Body, MACHINE, Status, Thread, Yielder};
 use crate::input::Input;
 
-/// The steps within which all threads must come to rest. The longest scripts need under a fifth.
+/// The steps within which all threads must come to rest. No seeded run needs a fifth of it.
 const STEP_BUDGET: usize = 50_000;
 /// The length of a turn once the input has run out.
 const FAIR_TURN: usize = 61;
 const STACK_BYTES: usize = 256 << 10;
 
+/// Runs one body after another: it is resumed with each new one, and otherwise with `None`.
+type Runner = Coroutine<Option<Body>, (), ()>;
+
 thread_local! {
-    static SPARE_STACKS: RefCell<Vec<DefaultStack>> = RefCell::default();
+    /// Runners last from run to run, so that no run has to map a stack.
+    static SPARE_RUNNERS: RefCell<Vec<Runner>> = RefCell::default();
+}
+
+fn new_runner() -> Runner {
+    let stack = DefaultStack::new(STACK_BYTES).expect("no memory for a stack");
+    Coroutine::with_stack(stack, |yielder: &Yielder, mut next: Option<Body>| {
+        while let Some(body) = next {
+            MACHINE.with_borrow_mut(|machine| machine.own().map(|own| own.yielder = yielder));
+            yielder.suspend(());
+            body();
+            MACHINE.with_borrow_mut(|machine| machine.own().map(|own| own.status = Status::Done));
+            next = yielder.suspend(());
+        }
+    })
 }
 
 struct Freeze {
@@ -29,7 +46,7 @@ struct Freeze {
 pub struct Scheduler<'b> {
     input: Input<'b>,
     /// After a failure they are leaked, since unwinding them would run the broken queue.
-    coroutines: ManuallyDrop<Vec<Coroutine<(), (), ()>>>,
+    runners: ManuallyDrop<Vec<Runner>>,
     freeze: Option<Freeze>,
     longest_turn: usize,
     turns: DefaultHasher,
@@ -48,23 +65,23 @@ impl<'b> Scheduler<'b> {
         Self {
             longest_turn: input.pick(&[4, 16, 48, 128]),
             input,
-            coroutines: ManuallyDrop::default(),
+            runners: ManuallyDrop::default(),
             freeze,
             turns: DefaultHasher::new(),
         }
     }
 
     pub fn spawn(&mut self, body: impl FnOnce() + 'static) {
-        let index = self.coroutines.len();
-        let stack = SPARE_STACKS.with_borrow_mut(Vec::pop);
-        let stack = stack.unwrap_or_else(|| DefaultStack::new(STACK_BYTES).expect("no stack"));
-        MACHINE.with_borrow_mut(|machine| machine.threads.push(Thread::new()));
-        let coroutine = Coroutine::with_stack(stack, move |yielder: &Yielder<(), ()>, ()| {
-            MACHINE.with_borrow_mut(|machine| machine.threads[index].yielder = yielder);
-            body();
-            MACHINE.with_borrow_mut(|machine| machine.threads[index].status = Status::Done);
+        let mut runner = SPARE_RUNNERS
+            .with_borrow_mut(Vec::pop)
+            .unwrap_or_else(new_runner);
+        MACHINE.with_borrow_mut(|machine| {
+            machine.current = Some(machine.threads.len());
+            machine.threads.push(Thread::new());
         });
-        self.coroutines.push(coroutine);
+        runner.resume(Some(Box::new(body)));
+        MACHINE.with_borrow_mut(|machine| machine.current = None);
+        self.runners.push(runner);
     }
 
     /// The thread that is now frozen.
@@ -95,7 +112,7 @@ impl<'b> Scheduler<'b> {
         let (mut steps, mut last) = (0, 0);
         loop {
             let (first, length) = self.next_turn(last);
-            let count = self.coroutines.len();
+            let count = self.runners.len();
             let Some(thread) = MACHINE.with_borrow(|machine| {
                 let mut order = (first..first + count).map(|thread| thread % count);
                 order.find(|&t| machine.threads[t].status == Status::Ready && self.may_run(t))
@@ -120,7 +137,7 @@ impl<'b> Scheduler<'b> {
         if self.input.0.is_empty() {
             return (last + 1, FAIR_TURN);
         }
-        let count = self.coroutines.len();
+        let count = self.runners.len();
         match self.input.below(64) {
             63 => self.rouse(Status::Napping),
             event @ 48.. => MACHINE.with_borrow_mut(|machine| {
@@ -137,7 +154,7 @@ impl<'b> Scheduler<'b> {
         let freeze = self.freeze.as_mut().filter(|it| it.thread == thread);
         let fuel = freeze.as_ref().map_or(length, |it| it.after.min(length));
         MACHINE.with_borrow_mut(|machine| (machine.current, machine.fuel) = (Some(thread), fuel));
-        self.coroutines[thread].resume(());
+        self.runners[thread].resume(None);
         let steps = MACHINE.with_borrow_mut(|machine| {
             machine.current = None;
             fuel - machine.fuel
@@ -151,10 +168,9 @@ impl<'b> Scheduler<'b> {
 
     /// Returns a hash of all the turns that were taken.
     pub fn finish(self) -> u64 {
-        assert_eq!(self.count(Status::Done), self.coroutines.len());
-        let coroutines = ManuallyDrop::into_inner(self.coroutines);
-        let stacks = coroutines.into_iter().map(Coroutine::into_stack);
-        SPARE_STACKS.with_borrow_mut(|spares| spares.extend(stacks));
+        assert_eq!(self.count(Status::Done), self.runners.len());
+        SPARE_RUNNERS
+            .with_borrow_mut(|spares| spares.extend(ManuallyDrop::into_inner(self.runners)));
         self.turns.finish()
     }
 }
