@@ -4,6 +4,8 @@ mod builder;
 mod queue;
 mod raw;
 mod run;
+#[cfg(feature = "search")]
+pub mod search;
 mod stats;
 mod sync;
 mod worker;

@@ -1,0 +1,129 @@
+//! The list of models, and which flags each takes.
+
+use crate::findings::{Findings, examine};
+use crate::models::better_mutex::BetterMutex;
+use crate::models::block_list::{self, BlockList};
+use crate::models::futex_mutex::FutexMutex;
+use crate::models::original_queue::{self, OriginalQueue};
+use crate::models::rwlock::RwLock;
+use crate::models::{Variant, dekker, message_passing, spin_lock, store_buffering, ticket_lock};
+use crate::search::Search;
+
+pub struct Entry {
+    pub name: &'static str,
+    pub holds: &'static str,
+    pub bug: &'static str,
+    pub threads: Option<Size>,
+    pub nodes: Option<Size>,
+    pub freezes: bool,
+    pub check: fn(Variant, Search<'_>) -> Findings,
+}
+
+/// A size from 1 to `most`.
+#[derive(Clone, Copy)]
+pub struct Size {
+    pub most: u8,
+    pub default: u8,
+}
+
+const fn up_to(most: usize, default: u8) -> Option<Size> {
+    let most = most as u8;
+    Some(Size { most, default })
+}
+
+pub static SHELF: [Entry; 10] = [
+    Entry {
+        name: "original-queue",
+        holds: "Rumur's pending queue: no leak, no double use, no use after free",
+        bug: "no re-check after the hazard",
+        threads: up_to(original_queue::MAX_THREADS, 2),
+        nodes: up_to(original_queue::MAX_NODES, 3),
+        freezes: true,
+        check: |variant, search| match original_queue::words(variant) {
+            ..=2 => examine(&OriginalQueue::<2>::new(variant), search),
+            3 => examine(&OriginalQueue::<3>::new(variant), search),
+            _ => examine(&OriginalQueue::<5>::new(variant), search),
+        },
+    },
+    Entry {
+        name: "block-list",
+        holds: "this crate's list: FIFO, no use after free, no leak, progress",
+        bug: "no re-check after the hazard",
+        threads: up_to(block_list::MAX_THREADS, 2),
+        nodes: up_to(block_list::MAX_BLOCKS, 3),
+        freezes: true,
+        check: |variant, search| examine(&BlockList(variant), search),
+    },
+    Entry {
+        name: "futex-mutex",
+        holds: "mutual exclusion; all threads can finish",
+        bug: "wake before unlock",
+        threads: up_to(8, 2),
+        nodes: None,
+        freezes: false,
+        check: |variant, search| examine(&FutexMutex(variant), search),
+    },
+    Entry {
+        name: "better-mutex",
+        holds: "the same, skipping the wake when nobody waits",
+        bug: "a woken thread forgets the other waiters",
+        threads: up_to(8, 3),
+        nodes: None,
+        freezes: false,
+        check: |variant, search| examine(&BetterMutex(variant), search),
+    },
+    Entry {
+        name: "rwlock",
+        holds: "a writer excludes all; readers see the stored value",
+        bug: "the reader checks the flag before it counts itself",
+        threads: up_to(8, 2),
+        nodes: None,
+        freezes: false,
+        check: |variant, search| examine(&RwLock(variant), search),
+    },
+    Entry {
+        name: "spin-lock",
+        holds: "under weak memory, a non-atomic counter loses no update",
+        bug: "the lock's flag is non-atomic",
+        threads: up_to(6, 2),
+        nodes: None,
+        freezes: false,
+        check: |variant, search| examine(&spin_lock::program(variant), search),
+    },
+    Entry {
+        name: "ticket-lock",
+        holds: "the same, with a ticket lock",
+        bug: "the turn is non-atomic",
+        threads: up_to(6, 2),
+        nodes: None,
+        freezes: false,
+        check: |variant, search| examine(&ticket_lock::program(variant), search),
+    },
+    Entry {
+        name: "dekker",
+        holds: "the same, with Dekker's algorithm for two threads",
+        bug: "one thread's flag is non-atomic",
+        threads: None,
+        nodes: None,
+        freezes: false,
+        check: |variant, search| examine(&dekker::program(variant), search),
+    },
+    Entry {
+        name: "message-passing",
+        holds: "under weak memory, the reader sees the data",
+        bug: "the flag is non-atomic",
+        threads: None,
+        nodes: None,
+        freezes: false,
+        check: |variant, search| examine(&message_passing::program(variant), search),
+    },
+    Entry {
+        name: "store-buffering",
+        holds: "under weak memory, atomics never give (0, 0)",
+        bug: "the locations are non-atomic",
+        threads: None,
+        nodes: None,
+        freezes: false,
+        check: |variant, search| examine(&store_buffering::program(variant), search),
+    },
+];

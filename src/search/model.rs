@@ -1,0 +1,166 @@
+//! What a user describes: states, actions and properties.
+
+use std::borrow::Cow;
+use std::error::Error;
+use std::fmt;
+use std::hash::Hash;
+
+/// A system whose states a [`Search`](super::Search) can visit. The [module](super) has an example.
+///
+/// Each method must give the same answer whenever it gets the same arguments, because a trace is
+/// rebuilt by asking again. Where the system has a choice, offer one action for each outcome.
+pub trait Model: Sync {
+    /// Everything that decides what can happen next. The search keeps one copy of each state that
+    /// it finds, so small states make for large searches.
+    type State: Clone + Eq + Hash + Send + Sync;
+
+    /// Names one step, for [`apply`](Self::apply) and for traces.
+    type Action: Send;
+
+    /// The states in which the system can start.
+    fn initial_states(&self) -> Vec<Self::State>;
+
+    /// Pushes each action that is enabled in `state` onto `actions`, which is empty.
+    ///
+    /// Each counts as a transition, even if it changes nothing. The state has passed the invariants.
+    fn actions(&self, state: &Self::State, actions: &mut Vec<Self::Action>);
+
+    /// Takes an enabled action, by changing `state`.
+    ///
+    /// # Errors
+    ///
+    /// An error is a failed assertion, and is reported with a trace. See [`ensure`].
+    fn apply(&self, state: &mut Self::State, action: &Self::Action) -> Result<(), Failure>;
+
+    /// Whether the system may rest in `state` for good. By default it never may.
+    ///
+    /// Any other state is a deadlock if no action leads from it to a different state. Return `true`
+    /// for every state to turn that check off.
+    fn is_end(&self, state: &Self::State) -> bool {
+        let _ = state;
+        false
+    }
+
+    /// What must hold in every reachable state.
+    fn invariants(&self) -> Vec<Property<'_, Self::State>> {
+        Vec::new()
+    }
+
+    /// What must stay possible: from every reachable state, and for each goal, some path must lead
+    /// to a state in which the goal holds.
+    ///
+    /// Goals are checked last, once every state has been visited without another violation. A
+    /// search with goals also keeps every transition, at about 24 bytes each.
+    fn goals(&self) -> Vec<Property<'_, Self::State>> {
+        Vec::new()
+    }
+}
+
+/// A named condition on a state: an invariant or a goal.
+///
+/// ```
+/// use pending_queue::search::Property;
+///
+/// let even = Property::new("even", |n: &u32| n % 2 == 0);
+/// assert!(even.holds(&4));
+/// assert_eq!(even.name(), "even");
+/// ```
+pub struct Property<'a, S> {
+    name: Cow<'static, str>,
+    condition: Box<dyn Fn(&S) -> bool + Send + Sync + 'a>,
+}
+
+impl<'a, S> Property<'a, S> {
+    /// Names a condition, which may borrow from the model.
+    #[must_use]
+    pub fn new(
+        name: impl Into<Cow<'static, str>>,
+        condition: impl Fn(&S) -> bool + Send + Sync + 'a,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            condition: Box::new(condition),
+        }
+    }
+
+    /// The name by which a violation refers to it.
+    #[must_use]
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Whether the condition holds in `state`.
+    #[must_use]
+    pub fn holds(&self, state: &S) -> bool {
+        (self.condition)(state)
+    }
+}
+
+impl<S> fmt::Debug for Property<'_, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Property")
+            .field("name", &self.name)
+            .finish_non_exhaustive()
+    }
+}
+
+/// An assertion that failed inside [`Model::apply`].
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Failure {
+    message: Cow<'static, str>,
+}
+
+impl Failure {
+    /// A failure that says what went wrong.
+    ///
+    /// ```
+    /// let failure = pending_queue::search::Failure::new(format!("node {} is free", 3));
+    /// assert_eq!(failure.message(), "node 3 is free");
+    /// ```
+    #[cold]
+    #[must_use]
+    pub fn new(message: impl Into<Cow<'static, str>>) -> Self {
+        Self {
+            message: message.into(),
+        }
+    }
+
+    /// What went wrong.
+    #[must_use]
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl Error for Failure {}
+
+/// Asserts something inside [`Model::apply`].
+///
+/// # Errors
+///
+/// A [`Failure`] with `message`, unless `condition` holds.
+///
+/// ```
+/// use pending_queue::search::{Failure, ensure};
+///
+/// fn withdraw(balance: &mut u32, amount: u32) -> Result<(), Failure> {
+///     ensure(*balance >= amount, "the account is overdrawn")?;
+///     *balance -= amount;
+///     Ok(())
+/// }
+/// assert!(withdraw(&mut 5, 7).is_err());
+/// ```
+#[inline]
+pub fn ensure(condition: bool, message: &'static str) -> Result<(), Failure> {
+    if condition {
+        Ok(())
+    } else {
+        Err(Failure::new(message))
+    }
+}
