@@ -1,4 +1,4 @@
-//! A lock-free work-stealing queue for parallel searches.
+#![doc = include_str!("../README.md")]
 
 mod builder;
 mod queue;
@@ -15,3 +15,8 @@ pub use queue::{PendingQueue, is_lock_free};
 pub use run::{Crew, Member, Outcome, RunReport, StopHandle};
 pub use stats::Stats;
 pub use worker::{Worker, WorkerId};
+
+/// Runs the snippet of this page as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/from-crossbeam.md")]
+struct FromCrossbeam;
