@@ -1,6 +1,5 @@
 //! The slowest pushes while a queue grows to 50 million items.
 
-use std::collections::VecDeque;
 use std::hint::black_box;
 use std::iter;
 use std::time::Instant;
@@ -16,7 +15,6 @@ use crate::{median, record};
 const SHORT: usize = 1 << 14;
 
 /// In nanoseconds.
-#[derive(Clone, Copy)]
 struct Tail {
     one_in_a_thousand: f64,
     worst: f64,
@@ -24,19 +22,17 @@ struct Tail {
 
 pub fn probe() {
     let items = sized(50_000_000);
-    report(Pending::<u64>::NAME, || grow::<Pending<_>>(items));
-    report(CrossbeamFifo::<u64>::NAME, || {
-        grow::<CrossbeamFifo<_>>(items)
-    });
-    report(VecDeque::<u64>::NAME, || grow::<VecDeque<_>>(items));
+    let ours = [items; 3].map(grow::<Pending<_>>);
+    report(Pending::<u64>::NAME, &ours);
+    let theirs = [items; 3].map(grow::<CrossbeamFifo<_>>);
+    report(CrossbeamFifo::<u64>::NAME, &theirs);
     // What the clock and the machine's interruptions cost with no queue at all.
-    report("clock-only", || time_each(items, |id| _ = black_box(id)));
+    report("clock-only", &[time_each(items, |id| _ = black_box(id))]);
 }
 
-fn report(queue: &str, run: impl Fn() -> Tail) {
-    let runs = [run(), run(), run()];
-    let rare = median(runs.map(|tail| tail.one_in_a_thousand));
-    let worst = median(runs.map(|tail| tail.worst));
+fn report(queue: &str, runs: &[Tail]) {
+    let rare = median(runs.iter().map(|tail| tail.one_in_a_thousand));
+    let worst = median(runs.iter().map(|tail| tail.worst));
     record("growth", "p99.9", queue, rare, "ns");
     record("growth", "worst", queue, worst, "ns");
 }

@@ -2,7 +2,6 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
-use std::collections::VecDeque;
 use std::iter;
 
 use crate::common::adapter::{Adapter, Shape};
@@ -39,7 +38,7 @@ unsafe impl GlobalAlloc for Counting {
         unsafe { System.dealloc(memory, layout) }
     }
 
-    // The default would copy, and rob `VecDeque` of growing in place.
+    // The default would copy, where the system's allocator may grow in place.
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         count(size as isize - layout.size() as isize);
         // SAFETY: the caller's promise.
@@ -54,7 +53,6 @@ pub fn probe() {
     measure::<Pending<_>>();
     measure::<CrossbeamFifo<_>>();
     measure::<Injector<_>>();
-    measure::<VecDeque<_>>();
 }
 
 fn measure<A: Adapter<u64>>() {

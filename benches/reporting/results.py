@@ -13,11 +13,15 @@ import platform
 import re
 import shutil
 import subprocess
+import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 CRATES = ("pending-queue", "crossbeam-deque", "st3", "stateright", "criterion")
+# Other processes may use this share of one core before a run is called disturbed.
+QUIET = 0.05
 
 
 class ReportError(Exception):
@@ -46,6 +50,33 @@ class Run:
     probes: Probes
 
 
+class LoadMeter:
+    """Measures the CPU time that goes to anything but this script and its children, on Linux."""
+
+    def __init__(self) -> None:
+        self._start, self._others = time.monotonic(), self._seconds()
+
+    def finish(self) -> str:
+        """Describes the load since the meter was made, and warns if it was high."""
+        others = self._seconds()
+        if others is None or self._others is None:
+            return "not measured"
+        share = max(0, others - self._others) / (time.monotonic() - self._start)
+        text = f"{share:.0%} of a core"
+        if share <= QUIET:
+            return text
+        print(f"warning: other work took {text}, so the figures are unreliable", file=sys.stderr)
+        return f"{text}: **the figures are unreliable**"
+
+    @staticmethod
+    def _seconds() -> float | None:
+        if platform.system() != "Linux":
+            return None
+        ticks = Path("/proc/stat").read_text(encoding="utf-8").split()[1:9]
+        user, nice, system, _idle, _iowait, _irq, _softirq, stolen = map(int, ticks)
+        return (user + nice + system + stolen) / os.sysconf("SC_CLK_TCK") - sum(os.times()[:4])
+
+
 def run_all() -> None:
     """Runs every benchmark target into the folder that `load_last` reads."""
     packages = json.loads(_output("cargo", "metadata", "--no-deps", "--format-version=1"))
@@ -56,9 +87,11 @@ def run_all() -> None:
 
     setting = _setting()
     folder = _emptied("last-run")
+    meter = LoadMeter()
     _criterion(folder, timed)
     print("Running the probes", flush=True)
     probes = _output("cargo", "bench", "--bench=probes")
+    setting["other load"] = meter.finish()
     (folder / "probes.txt").write_text(probes, encoding="utf-8")
     (folder / "setting.json").write_text(json.dumps(setting, indent=2), encoding="utf-8")
 
@@ -66,7 +99,10 @@ def run_all() -> None:
 def run_some(criterion_args: list[str]) -> Times:
     """Runs part of the `queues` target, and leaves the last full run alone."""
     folder = _emptied("trial")
+    subprocess.run(["cargo", "bench", "--no-run", "--bench=queues"], cwd=ROOT, check=True)
+    meter = LoadMeter()
     _criterion(folder, ["--bench=queues", "--", *criterion_args])
+    print(f"Other load: {meter.finish()}")
     times = _read_times(folder)
     if not times:
         raise ReportError("no benchmark ran; `cargo bench --bench queues -- --list` lists the ids")
