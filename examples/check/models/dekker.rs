@@ -5,7 +5,7 @@
 use super::Variant;
 use super::weak_memory::Op::{self, If, Load, Store};
 use super::weak_memory::Operand::{Constant, RegisterPlusOne};
-use super::weak_memory::{Location, Program};
+use super::weak_memory::{Claim, Location, Program};
 
 const FLAGS: [usize; 2] = [0, 1];
 const TURN: usize = 2;
@@ -20,8 +20,7 @@ pub fn program(variant: Variant) -> Program {
             Location::non_atomic("counter"),
         ],
         threads: vec![code(0, 1), code(1, 0)],
-        claim: "no update is lost",
-        outcome: |end| end.latest(COUNTER) == 2,
+        claim: Claim::NoLostUpdate(COUNTER),
     }
 }
 

@@ -5,7 +5,7 @@
 use super::Variant;
 use super::weak_memory::Op::{Await, Load, Store};
 use super::weak_memory::Operand::Constant;
-use super::weak_memory::{Location, Program};
+use super::weak_memory::{Claim, Location, Program};
 
 const DATA: usize = 0;
 const FLAG: usize = 1;
@@ -20,7 +20,6 @@ pub fn program(variant: Variant) -> Program {
             vec![Store(DATA, Constant(42)), Store(FLAG, Constant(1))],
             vec![Await(FLAG, Constant(1)), Load(DATA)],
         ],
-        claim: "the reader sees the data",
-        outcome: |end| end.register(1) == 42,
+        claim: Claim::Registers("the reader sees the data", |read| read[1] == 42),
     }
 }

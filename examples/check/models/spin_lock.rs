@@ -5,7 +5,7 @@
 use super::Variant;
 use super::weak_memory::Op::{Acquire, Await, Load, Store};
 use super::weak_memory::Operand::{Constant, RegisterPlusOne};
-use super::weak_memory::{Location, Program};
+use super::weak_memory::{Claim, Location, Program};
 
 const COUNTER: usize = 0;
 const LOCKED: usize = 1;
@@ -27,7 +27,6 @@ pub fn program(variant: Variant) -> Program {
             Location::atomic_unless(variant.bug, "locked"),
         ],
         threads: vec![code; variant.threads.into()],
-        claim: "no update is lost",
-        outcome: |end| end.latest(COUNTER) == end.threads(),
+        claim: Claim::NoLostUpdate(COUNTER),
     }
 }

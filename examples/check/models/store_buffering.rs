@@ -5,7 +5,7 @@
 use super::Variant;
 use super::weak_memory::Op::{Load, Store};
 use super::weak_memory::Operand::Constant;
-use super::weak_memory::{Location, Program};
+use super::weak_memory::{Claim, Location, Program};
 
 const X: usize = 0;
 const Y: usize = 1;
@@ -20,7 +20,6 @@ pub fn program(variant: Variant) -> Program {
             vec![Store(X, Constant(1)), Load(Y)],
             vec![Store(Y, Constant(1)), Load(X)],
         ],
-        claim: "the reads never give (0, 0)",
-        outcome: |end| (end.register(0), end.register(1)) != (0, 0),
+        claim: Claim::Registers("the reads never give (0, 0)", |read| read != [0, 0]),
     }
 }

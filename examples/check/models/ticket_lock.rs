@@ -6,7 +6,7 @@
 use super::Variant;
 use super::weak_memory::Op::{Await, FetchAdd, Load, Store};
 use super::weak_memory::Operand::{Register, RegisterPlusOne};
-use super::weak_memory::{Location, Program};
+use super::weak_memory::{Claim, Location, Program};
 
 const COUNTER: usize = 0;
 const NEXT: usize = 1;
@@ -28,7 +28,6 @@ pub fn program(variant: Variant) -> Program {
             Location::atomic_unless(variant.bug, "turn"),
         ],
         threads: vec![code; variant.threads.into()],
-        claim: "no update is lost",
-        outcome: |end| end.latest(COUNTER) == end.threads(),
+        claim: Claim::NoLostUpdate(COUNTER),
     }
 }

@@ -17,10 +17,15 @@ pub struct Program {
     pub locations: Vec<Location>,
     /// The code of each thread. A thread has finished when it runs off the end.
     pub threads: Vec<Vec<Op>>,
-    /// The name of `outcome`.
-    pub claim: &'static str,
-    /// What must hold once all threads have finished.
-    pub outcome: fn(&State) -> bool,
+    pub claim: Claim,
+}
+
+pub enum Claim {
+    /// The history of the counter at this location goes 0, 1, 2 and so on, and ends with the
+    /// number of threads.
+    NoLostUpdate(usize),
+    /// A named condition on the threads' registers, once all have finished.
+    Registers(&'static str, fn(&[u8]) -> bool),
 }
 
 /// Every location starts as 0.
@@ -107,19 +112,6 @@ pub struct Action {
 }
 
 impl State {
-    /// The last value in the history of a location.
-    pub fn latest(&self, location: usize) -> u8 {
-        *self.cells[location].history.last().expect("it has a value")
-    }
-
-    pub fn register(&self, thread: usize) -> u8 {
-        self.threads[thread].register
-    }
-
-    pub fn threads(&self) -> u8 {
-        self.threads.len() as u8
-    }
-
     fn access_atomic(&mut self, thread: usize, location: usize, written: Option<u8>) {
         let (cell, view) = (&mut self.cells[location], &mut self.threads[thread].view);
         for (mine, its) in view.iter_mut().zip(&cell.view) {
@@ -237,8 +229,16 @@ impl Model for Program {
     }
 
     fn invariants(&self) -> Vec<Property<'_, State>> {
-        let holds = |state: &State| !self.is_end(state) || (self.outcome)(state);
-        vec![Property::new(self.claim, holds)]
+        vec![match self.claim {
+            Claim::NoLostUpdate(counter) => Property::new("no update is lost", move |s: &State| {
+                let history = &s.cells[counter].history;
+                history.iter().copied().eq(0..history.len() as u8)
+                    && (!self.is_end(s) || history.len() == s.threads.len() + 1)
+            }),
+            Claim::Registers(name, holds) => Property::new(name, move |s: &State| {
+                !self.is_end(s) || holds(&Vec::from_iter(s.threads.iter().map(|t| t.register)))
+            }),
+        }]
     }
 
     fn goals(&self) -> Vec<Property<'_, State>> {

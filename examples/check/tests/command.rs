@@ -1,0 +1,197 @@
+//! The command line, its output and its exit codes.
+
+use std::io::{self, Write};
+
+use serde_json::{Value, json};
+
+use crate::shelf::SHELF;
+use crate::{Exit, run};
+
+struct Output {
+    exit: Exit,
+    out: String,
+    err: String,
+}
+
+fn check(args: &str, live: bool) -> Output {
+    let (mut out, mut err) = (Vec::new(), Vec::new());
+    let exit = run(args.split_terminator(' '), &mut out, &mut err, live);
+    let [out, err] = [out, err].map(|bytes| String::from_utf8(bytes).unwrap());
+    Output { exit, out, err }
+}
+
+#[track_caller]
+fn json_of(args: &str, exit: Exit) -> Value {
+    let output = check(&format!("{args} --json"), false);
+    assert_eq!((output.exit, &*output.err), (exit, ""), "{args}");
+    serde_json::from_str(&output.out).expect("the output is one JSON value")
+}
+
+#[test]
+fn the_exit_codes_are_as_documented() {
+    let exits = [Exit::Ok, Exit::Violation, Exit::Usage, Exit::Incomplete];
+    assert_eq!(exits.map(|exit| exit as u8), [0, 1, 2, 3]);
+}
+
+#[test]
+fn the_default_is_the_original_queue_with_two_threads_and_three_nodes() {
+    let output = check("--max-depth 3", false);
+    assert!(output.out.contains("original-queue --threads 2 --nodes 3"));
+}
+
+#[test]
+fn the_summary_has_the_counts() {
+    let output = check("--nodes 1 --jobs 3", false);
+    assert_eq!((output.exit, &*output.err), (Exit::Ok, ""));
+    for line in [
+        "verdict      ok\n",
+        "2,790\n",
+        "6,408\n",
+        "time",
+        "states/s",
+    ] {
+        assert!(output.out.contains(line), "{}", output.out);
+    }
+    let object = json_of("original-queue --nodes=1", Exit::Ok);
+    assert_eq!(object["verdict"], "ok");
+    assert_eq!([&object["states"], &object["transitions"]], [2790, 6408]);
+}
+
+#[test]
+fn every_model_is_ok_and_every_bug_has_a_trace() {
+    for model in &SHELF {
+        let size = model.nodes.map_or("", |_| " --nodes 2");
+        let object = json_of(&format!("{}{size}", model.name), Exit::Ok);
+        assert_eq!(object["verdict"], "ok");
+        assert_eq!(object.get("trace"), None);
+
+        let object = json_of(&format!("{} --bug", model.name), Exit::Violation);
+        assert_eq!(object["verdict"], "violation");
+        assert!(object["trace"].as_array().unwrap().len() >= 4);
+    }
+}
+
+#[test]
+fn every_size_starts() {
+    for model in &SHELF {
+        let flags = |name: &str, size: Option<crate::shelf::Size>| match size {
+            Some(size) => Vec::from_iter((1..=size.most).map(|n| format!(" --{name} {n}"))),
+            None => vec![String::new()],
+        };
+        for threads in flags("threads", model.threads) {
+            for nodes in flags("nodes", model.nodes) {
+                let args = format!("{}{threads}{nodes} --max-depth 1", model.name);
+                assert_eq!(json_of(&args, Exit::Incomplete)["limit"], "depth");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_trace_shows_what_each_step_changed() {
+    let object = json_of("message-passing --bug", Exit::Violation);
+    assert_eq!(object["initial"]["data"], "[0]");
+    let first = &object["trace"][0];
+    assert_eq!(first["action"], "thread 0: write data = 42");
+    assert_eq!(
+        first["changes"]["data"],
+        json!({"from": "[0]", "to": "[0, 42]"})
+    );
+    assert_eq!(first["changes"].get("flag"), None);
+
+    let text = check("message-passing --bug", false).out;
+    assert!(text.contains("  1. thread 0: write data = 42\n       data: [0] -> [0, 42]\n"));
+    assert!(text.contains("  4. thread 1: read data = 0, an old value\n"));
+    assert!(text.contains("violation: invariant \"the reader sees the data\" does not hold"));
+}
+
+#[test]
+fn freeze_reaches_the_model() {
+    let plain = json_of("block-list --nodes 1", Exit::Ok);
+    let frozen = json_of("block-list --nodes 1 --freeze", Exit::Ok);
+    assert!(frozen["states"].as_u64() > plain["states"].as_u64());
+}
+
+#[test]
+fn a_limit_makes_the_verdict_incomplete() {
+    let limits = [("states", "2789"), ("depth", "31"), ("time", "0")];
+    for (limit, value) in limits {
+        let args = format!("--nodes 1 --max-{limit} {value}");
+        let object = json_of(&args, Exit::Incomplete);
+        assert_eq!(
+            [&object["verdict"], &object["limit"]],
+            ["incomplete", limit]
+        );
+        let text = check(&args, false).out;
+        assert!(text.contains("incomplete") && !text.contains("ok"));
+    }
+    json_of("--nodes 1 --max-states 2790 --max-depth 32", Exit::Ok);
+}
+
+#[test]
+fn progress_is_shown_only_on_a_terminal() {
+    let args = "--nodes 6 --max-time 1 --json";
+    let output = check(args, true);
+    assert!(output.err.contains("pending") && output.err.ends_with("\r\x1b[K"));
+    assert!(serde_json::from_str::<Value>(&output.out).is_ok());
+    assert_eq!(check(args, false).err, "");
+}
+
+#[test]
+fn help_lists_every_model() {
+    let output = check("--help", false);
+    assert_eq!(output.exit, Exit::Ok);
+    for model in &SHELF {
+        assert!(output.out.contains(model.name) && output.out.contains(model.bug));
+    }
+}
+
+#[test]
+fn bad_usage_gets_a_reason_on_one_line() {
+    let cases = [
+        ("--fast", "--fast"),
+        ("--two\nlines", "--two"),
+        ("paxos", "paxos"),
+        ("rwlock dekker", "dekker"),
+        ("--threads", "--threads"),
+        ("--threads 0", "1 to 4"),
+        ("--threads 5", "1 to 4"),
+        ("--threads 258", "1 to 4"),
+        ("--nodes 7", "1 to 6"),
+        ("--nodes -1", "1 to 6"),
+        ("--jobs 0", "1 to 1024"),
+        ("--jobs many", "many"),
+        ("--json=yes", "--json"),
+        ("--max-states 1.5", "whole number"),
+        ("--max-time -1", "seconds"),
+        ("--max-time nan", "seconds"),
+        ("rwlock --nodes 2", "does not apply"),
+        ("--threads 2 dekker", "does not apply"),
+        ("futex-mutex --freeze", "does not apply"),
+        ("--freeze --threads 1", "2 threads"),
+    ];
+    for (args, reason) in cases {
+        let Output { exit, out, err } = check(args, false);
+        assert_eq!((exit, &*out), (Exit::Usage, ""), "{args}");
+        assert!(err.contains(reason) && err.lines().count() == 1, "{err}");
+    }
+}
+
+#[test]
+fn a_closed_pipe_keeps_the_verdict_and_a_full_disk_does_not() {
+    struct Failing(io::ErrorKind);
+
+    impl Write for Failing {
+        fn write(&mut self, _: &[u8]) -> io::Result<usize> {
+            Err(self.0.into())
+        }
+
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+
+    let exit = |kind| run(["dekker"], &mut Failing(kind), &mut io::sink(), false);
+    assert_eq!(exit(io::ErrorKind::BrokenPipe), Exit::Ok);
+    assert_eq!(exit(io::ErrorKind::StorageFull), Exit::CannotWrite);
+}
