@@ -107,6 +107,8 @@ def _bars(bars: list[Comparison], top: int) -> Iterator[str]:
 
 def _curve(rows: dict[int, dict[str, Time]], title: str, left: int, top: int) -> Iterator[str]:
     """Millions of tasks a second, against threads on a logarithmic axis."""
+    # On one thread nothing is stolen, so the two FIFO peers are one, which is measured once.
+    rows = {n: {FIFO_HALF: row[FIFO], **row} for n, row in rows.items()}
     rates = {queue: {n: 1000 / row[queue].median for n, row in rows.items()} for queue in LINES}
     fastest = max(rate for line in rates.values() for rate in line.values())
     decade = 10.0 ** math.floor(math.log10(fastest / 5))
