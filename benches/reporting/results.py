@@ -20,7 +20,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 CRATES = ("pending-queue", "crossbeam-deque", "st3", "stateright", "criterion")
-# Other processes may use this share of one core before a run is called disturbed.
+# Other work may take this share of one core before a run is called disturbed.
 QUIET = 0.05
 
 
@@ -54,27 +54,29 @@ class LoadMeter:
     """Measures the CPU time that goes to anything but this script and its children, on Linux."""
 
     def __init__(self) -> None:
-        self._start, self._others = time.monotonic(), self._seconds()
+        self._start, self._before = time.monotonic(), self._seconds()
 
     def finish(self) -> str:
         """Describes the load since the meter was made, and warns if it was high."""
-        others = self._seconds()
-        if others is None or self._others is None:
+        after, elapsed = self._seconds(), time.monotonic() - self._start
+        if after is None or self._before is None:
             return "not measured"
-        share = max(0, others - self._others) / (time.monotonic() - self._start)
-        text = f"{share:.0%} of a core"
-        if share <= QUIET:
+        processes, host = (max(0, new - old) / elapsed for old, new in zip(self._before, after))
+        text = f"other processes took {processes:.0%} of a core, and the hypervisor {host:.0%}"
+        if processes + host <= QUIET:
             return text
-        print(f"warning: other work took {text}, so the figures are unreliable", file=sys.stderr)
+        print(f"warning: {text}, so the figures are unreliable", file=sys.stderr)
         return f"{text}: **the figures are unreliable**"
 
     @staticmethod
-    def _seconds() -> float | None:
+    def _seconds() -> tuple[float, float] | None:
+        """The CPU time so far of other processes, and that which a hypervisor has withheld."""
         if platform.system() != "Linux":
             return None
         ticks = Path("/proc/stat").read_text(encoding="utf-8").split()[1:9]
-        user, nice, system, _idle, _iowait, _irq, _softirq, stolen = map(int, ticks)
-        return (user + nice + system + stolen) / os.sysconf("SC_CLK_TCK") - sum(os.times()[:4])
+        seconds = (int(count) / os.sysconf("SC_CLK_TCK") for count in ticks)
+        user, nice, system, _idle, _iowait, _irq, _softirq, stolen = seconds
+        return user + nice + system - sum(os.times()[:4]), stolen
 
 
 def run_all() -> None:
