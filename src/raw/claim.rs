@@ -100,6 +100,7 @@ pub(crate) struct Glance {
 }
 
 impl Glance {
+    #[inline]
     pub(crate) fn remaining(self) -> usize {
         self.written.saturating_sub(self.taken)
     }
@@ -177,6 +178,7 @@ impl Claim {
         State(self.state.load(Relaxed))
     }
 
+    #[inline]
     pub(crate) fn glance(&self) -> Glance {
         let state = self.state();
         let mode = state.mode();

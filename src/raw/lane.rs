@@ -98,6 +98,7 @@ impl Place {
     }
 
     /// The block, which is live while the guard lasts if `hazard` is of the same queue.
+    #[inline]
     pub(crate) fn protect<'h>(&self, hazard: &'h mut Hazard) -> Option<Guard<'h>> {
         hazard.protect(&self.0)
     }

@@ -49,6 +49,7 @@ impl List {
     }
 
     /// Whether there is a block to dequeue. Unlike `items`, a frozen thread cannot keep it true.
+    #[inline]
     pub(crate) fn has_block(&self) -> bool {
         self.items() != 0 && self.ends.load().is_some()
     }
@@ -94,10 +95,16 @@ impl List {
     /// # Safety
     ///
     /// The list and `hazard` belong to one queue.
+    #[inline]
     pub(crate) unsafe fn dequeue(&self, hazard: &mut Hazard) -> Option<Block> {
-        if self.items() == 0 {
-            return None;
-        }
+        // SAFETY: the caller's promise.
+        (self.items() != 0).then(|| unsafe { self.unlink_head(hazard) })?
+    }
+
+    /// # Safety
+    ///
+    /// As for [`Self::dequeue`].
+    unsafe fn unlink_head(&self, hazard: &mut Hazard) -> Option<Block> {
         let block = loop {
             let ends = self.ends.load()?;
             let Some((_guard, ends)) = self.protect(ends, ends.head, hazard) else {

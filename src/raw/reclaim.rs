@@ -125,6 +125,7 @@ impl Hazard {
 
     /// Steps R1 and R2. The block is live while the guard lasts, *if* the caller now finds it
     /// still reachable.
+    #[inline]
     pub(crate) fn publish(&mut self, block: Block) -> Guard<'_> {
         self.pointer.protect_raw(block.as_ptr());
         // Pairs with the fence that `haphazard` passes before it reads the hazards: R2 and W2.
@@ -136,6 +137,7 @@ impl Hazard {
     }
 
     /// Protects the block that `place` points to, if any. It is live while the guard lasts.
+    #[inline]
     pub(crate) fn protect(&mut self, place: &AtomicPtr<Header>) -> Option<Guard<'_>> {
         // Relaxed: this is a guess, and nothing is read through it.
         let mut guess = Block::from_ptr(place.load(Relaxed))?;
@@ -164,12 +166,14 @@ pub(crate) struct Guard<'h> {
 }
 
 impl Guard<'_> {
+    #[inline]
     pub(crate) fn block(&self) -> Block {
         self.block
     }
 }
 
 impl Drop for Guard<'_> {
+    #[inline]
     fn drop(&mut self) {
         self.hazard.pointer.reset_protection();
     }

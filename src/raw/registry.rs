@@ -119,6 +119,7 @@ impl<V> Drop for Registry<V> {
 }
 
 impl<V> Entry<V> {
+    #[inline]
     fn older(&self) -> Option<&Self> {
         // SAFETY: all the entries of a registry live equally long.
         unsafe { self.older.as_ref() }

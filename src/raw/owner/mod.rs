@@ -76,6 +76,7 @@ impl<'q, T> Owner<'q, T> {
         self.lease.entry()
     }
 
+    #[inline]
     fn hazard(&mut self) -> &mut Hazard {
         // SAFETY: the lease makes the hazard this owner's, and the result borrows the owner.
         unsafe { &mut *self.lane().hazard() }

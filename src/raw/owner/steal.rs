@@ -18,9 +18,10 @@ use crate::raw::registry::Entry;
 use crate::raw::stock::Stock;
 use crate::sync::{self, CHECKED};
 
-/// How many times a thief waits for a busy writer to close its block, and the spins of one wait.
-const LINGER_ROUNDS: u32 = if CHECKED { 1 } else { 8 };
-const LINGER_SPINS: u32 = 16;
+/// The pauses between a thief's glances at a block that is filling. A glance takes away the cache
+/// line that the writer stores to for each item, so they must soon grow long.
+const LINGER_PAUSES: &[u32] = if CHECKED { &[1] } else { &[1, 12, 24] };
+const PAUSE_SPINS: u32 = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Reach {
@@ -129,7 +130,8 @@ impl<T> Owner<'_, T> {
             }
             if std::mem::take(&mut may_linger) {
                 // A block that was closed meanwhile has older items, and is cheaper to take.
-                if lane.is_leased() && !linger(claim, glance.written) || lane.list.has_block() {
+                let passed_over = lane.is_leased() && !linger(lane, claim, glance.written);
+                if passed_over || lane.list.has_block() {
                     return Err(Miss::Empty);
                 }
             } else if glance.mode == Mode::Reserved {
@@ -153,10 +155,15 @@ impl<T> Owner<'_, T> {
 /// work, and a steal would only move that work to another core. Nor is it once the block has been
 /// closed. So the thief waits while the block is filling, rather than slow the writer by taking a
 /// few items at a time.
-fn linger(claim: &Claim, seen: usize) -> bool {
+fn linger(lane: &Lane, claim: &Claim, seen: usize) -> bool {
     let mut written = seen;
-    for _ in 0..LINGER_ROUNDS {
-        sync::pause(LINGER_SPINS);
+    for &pauses in LINGER_PAUSES {
+        for _ in 0..pauses {
+            sync::pause(PAUSE_SPINS);
+            if lane.list.has_block() {
+                return false;
+            }
+        }
         let glance = claim.glance();
         if glance.taken >= seen || glance.mode == Mode::Listed {
             return false;
