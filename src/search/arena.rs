@@ -44,6 +44,13 @@ impl<T> Arena<T> {
         self.chunks.push(chunk);
     }
 
+    #[inline]
+    pub(super) fn get(&self, index: usize) -> Option<&T> {
+        self.chunks
+            .get(index / Self::CHUNK)?
+            .get(index % Self::CHUNK)
+    }
+
     /// Starts to load the item at `index`, if there is one.
     #[inline]
     pub(super) fn prefetch(&self, index: usize) {

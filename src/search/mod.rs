@@ -81,6 +81,7 @@ mod scout;
 mod seen;
 mod settings;
 mod shard;
+mod table;
 mod trace;
 
 pub use model::{Failure, Model, Property, ensure};

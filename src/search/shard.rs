@@ -1,15 +1,11 @@
 //! One part of the seen set: its states in the order found, and a hash table over them.
-//!
-//! A slot of the table is 32 bits. In a table of 2ᵏ slots, the low k bits hold a state's index
-//! plus one, or zero for none. The others hold a *tag* from the state's hash, which spares most
-//! comparisons with other states. It never replaces the comparison of equal ones.
 
 use std::hash::{BuildHasher, Hash};
 
 use foldhash::quality::FixedState;
 
 use super::arena::Arena;
-use super::hints;
+use super::table::Table;
 
 /// How many look-ups wait for memory together.
 pub(super) const BATCH: usize = 64;
@@ -55,7 +51,7 @@ pub(super) struct Shard<S> {
 impl<S: Eq + Hash> Shard<S> {
     pub(super) fn new() -> Self {
         Self {
-            table: Table::new(16),
+            table: Table::new(),
             entries: Arena::new(),
         }
     }
@@ -76,10 +72,17 @@ impl<S: Eq + Hash> Shard<S> {
             for candidate in batch {
                 self.table.prefetch(candidate.hash);
             }
-            for candidate in batch {
-                self.entries.prefetch(self.table.guess(candidate.hash));
+            let mut guesses = [0; BATCH];
+            for (candidate, guess) in batch.iter().zip(&mut guesses) {
+                *guess = self.table.guess(candidate.hash);
+                self.entries.prefetch(*guess as usize);
             }
-            for Candidate { hash, entry } in rest.by_ref().take(BATCH) {
+            for (guess, Candidate { hash, entry }) in guesses.into_iter().zip(&mut rest) {
+                let guessed = self.entries.get(guess as usize);
+                if guessed.is_some_and(|known| known.state == entry.state) {
+                    each(&entry, guess, false);
+                    continue;
+                }
                 let is_equal = |index: u32| self.entries[index as usize].state == entry.state;
                 match self.table.find(hash, is_equal) {
                     Ok(index) => each(&entry, index, false),
@@ -96,79 +99,17 @@ impl<S: Eq + Hash> Shard<S> {
 
     #[cold]
     fn grow(&mut self) {
-        let mut table = Table::new(2 * self.table.slots.len());
+        let mut table = self.table.twice_as_large();
         let mut hashes = Vec::with_capacity(BATCH);
         let mut index = 0;
         for batch in self.entries.chunks().flat_map(|chunk| chunk.chunks(BATCH)) {
             let batch = batch.iter().map(|entry| hash(&entry.state));
             hashes.extend(batch.inspect(|&hash| table.prefetch(hash)));
             for hash in hashes.drain(..) {
-                let vacancy = table.find(hash, |_| false).expect_err("nothing is equal");
-                table.fill(vacancy, hash, index);
+                table.fill(table.vacancy(hash), hash, index);
                 index += 1;
             }
         }
         self.table = table;
-    }
-}
-
-/// Open addressing with linear probing.
-struct Table {
-    slots: Vec<u32>,
-    mask: u32,
-}
-
-impl Table {
-    fn new(len: usize) -> Self {
-        let mask = u32::try_from(len - 1).expect("a shard holds under 3 billion states");
-        let mut slots = hints::huge_vec(len);
-        slots.resize(len, 0);
-        Self { slots, mask }
-    }
-
-    fn capacity(&self) -> usize {
-        self.slots.len() / 4 * 3
-    }
-
-    #[inline]
-    fn home(&self, hash: u64) -> usize {
-        (hash as u32 & self.mask) as usize
-    }
-
-    #[inline]
-    fn tag(&self, hash: u64) -> u32 {
-        (hash >> 32) as u32 & !self.mask
-    }
-
-    #[inline]
-    fn prefetch(&self, hash: u64) {
-        hints::prefetch(self.slots.as_ptr().wrapping_add(self.home(hash)));
-    }
-
-    /// The likeliest index of the state with this hash, or 0.
-    #[inline]
-    fn guess(&self, hash: u64) -> usize {
-        let untagged = self.slots[self.home(hash)] ^ self.tag(hash);
-        let number = if untagged <= self.mask { untagged } else { 0 };
-        number.saturating_sub(1) as usize
-    }
-
-    /// The index with this hash for which `is_equal` holds, or else the slot where it belongs.
-    #[inline]
-    fn find(&self, hash: u64, is_equal: impl Fn(u32) -> bool) -> Result<u32, usize> {
-        let mut at = self.home(hash);
-        while self.slots[at] != 0 {
-            let untagged = self.slots[at] ^ self.tag(hash);
-            if untagged <= self.mask && is_equal(untagged - 1) {
-                return Ok(untagged - 1);
-            }
-            at = (at + 1) & self.mask as usize;
-        }
-        Err(at)
-    }
-
-    #[inline]
-    fn fill(&mut self, vacancy: usize, hash: u64, index: u32) {
-        self.slots[vacancy] = self.tag(hash) | (index + 1);
     }
 }
