@@ -88,3 +88,7 @@ pub use model::{Failure, Model, Property, ensure};
 pub use report::{Limit, Progress, Report, Verdict};
 pub use settings::Search;
 pub use trace::{Fault, Step, Trace, Violation};
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/search.md")]
+struct Manual;

@@ -188,3 +188,32 @@ impl fmt::Display for Action {
         }
     }
 }
+
+/// No reachable state breaks an invariant, so these states are made up.
+#[test]
+fn each_invariant_can_fail() {
+    let model = OriginalQueue::<2>::new(Variant {
+        threads: 2,
+        nodes: 1,
+        ..Variant::default()
+    });
+    let (fields, node) = (&model.fields, Node::at(0));
+    let holding = |state| Vec::from_iter(model.invariants().iter().map(|i| i.holds(&state)));
+
+    let mut half_empty = model.initial_states()[0];
+    let (head, tail) = (Node::NULL, node);
+    half_empty.set(fields.queues[1], Ends { head, tail });
+    assert_eq!(holding(half_empty), [false, true, true]);
+
+    let mut state = model.initial_states()[0];
+    state.set(fields.free, NodeSet::EMPTY);
+    assert_eq!(holding(state), [true, false, true]);
+
+    state.set(fields.queues[0], Ends::both(node));
+    assert_eq!(holding(state), [true; 3]);
+    let mut also = [state; 3];
+    also[0].set(fields.queues[1], Ends::both(node));
+    also[1].set(fields.free, NodeSet::of(node));
+    also[2].set(fields.threads[1].deferred[1], node);
+    assert_eq!(also.map(holding), [[true, true, false]; 3]);
+}
