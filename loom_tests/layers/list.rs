@@ -7,7 +7,7 @@ use std::sync::Arc;
 use crate::explore::{explore, spawn};
 use crate::raw::block::Block;
 use crate::raw::ends::{AtomicEnds, Ends};
-use crate::raw::list::List;
+use crate::raw::list::{List, settle_tail};
 use crate::raw::reclaim::{Hazard, Reclaimer};
 use crate::raw::stock::Stock;
 
@@ -207,6 +207,34 @@ fn a_swing_publishes_its_block() {
         let seen = reader.join().unwrap();
         // SAFETY: the reader has finished.
         unsafe { block.destroy() };
+        seen
+    });
+}
+
+/// There is no hazard here, and so no fence: only the link's own ordering can show the linked block
+/// to a reader who learns of it through a helper's swing.
+#[test]
+fn a_helper_publishes_the_block_that_it_swings_to() {
+    explore(3, [0, 1, 2], || {
+        let (list, reclaimer) = (Rc::new(AtomicEnds::new()), reclaimer());
+        let first = block_with(reclaimer.stock(), 0);
+        let (head, tail) = (first, first);
+        let ends = Ends { head, tail };
+        assert!(list.swing(None, Some(ends)));
+        let linkers = [1, 2].map(|id| {
+            let (list, reclaimer) = (Rc::clone(&list), Arc::clone(&reclaimer));
+            spawn(move || {
+                let block = block_with(reclaimer.stock(), id);
+                // SAFETY: no block is destroyed before the joins.
+                unsafe { settle_tail(&list, ends, block.as_ptr()) };
+                block
+            })
+        });
+        // SAFETY: as above.
+        let seen = unsafe { list.load().unwrap().tail.slots::<u8>(0..1).read() };
+        let [second, third] = linkers.map(|linker| linker.join().unwrap());
+        // SAFETY: the linkers have finished.
+        unsafe { (first.destroy(), second.destroy(), third.destroy()) };
         seen
     });
 }

@@ -220,8 +220,8 @@ impl Claim {
             return false;
         }
         self.front.store(state.index() as u32, Relaxed);
-        // Release: pairs with the Acquire CAS in `ask`, so that a thief never takes a `front`
-        // from before the reservation for the boundary.
+        // Release: pairs with the heavy barrier in `hand_over`, which is an acquire fence too, so
+        // that a thief never takes a `front` from before the reservation for the boundary.
         self.state
             .compare_exchange(state.0, State::RESERVED.0, Release, Relaxed)
             .is_ok()
@@ -266,7 +266,10 @@ impl Claim {
     /// For a thief that has seen the block reserved: steps T1 to T3. They end the reservation, unless the heavy
     /// barrier fails. Returns whether this thief was the first to ask.
     pub(crate) fn hand_over(&self, barrier: &Barrier) -> bool {
-        let first = self.ask();
+        let first = self
+            .state
+            .compare_exchange(State::RESERVED.0, State::ASKED.0, Relaxed, Relaxed)
+            .is_ok();
         let answered = (0..ANSWER_POLLS).any(|_| {
             sync::pause(ANSWER_SPINS);
             self.state() != State::ASKED
@@ -281,13 +284,6 @@ impl Claim {
                 .compare_exchange(State::ASKED.0, shared.0, Relaxed, Relaxed);
         }
         first
-    }
-
-    fn ask(&self) -> bool {
-        // Acquire, on failure too: pairs with the Release CAS in `reserve`.
-        self.state
-            .compare_exchange(State::RESERVED.0, State::ASKED.0, Acquire, Acquire)
-            .is_ok()
     }
 
     /// For the writer of a shared block: stops all claims, and returns how many items are left.

@@ -84,7 +84,7 @@ impl List {
                 continue;
             };
             // SAFETY: the guard protects the tail.
-            if unsafe { self.settle_tail(ends, block.as_ptr()) } {
+            if unsafe { settle_tail(&self.ends, ends, block.as_ptr()) } {
                 return true;
             }
         }
@@ -112,7 +112,7 @@ impl List {
             };
             let won = if ends.head == ends.tail {
                 // SAFETY: the guard protects the head, which is the tail.
-                unsafe { self.settle_tail(ends, SEALED) }
+                unsafe { settle_tail(&self.ends, ends, SEALED) }
             } else {
                 // SAFETY: the guard protects the head.
                 // Relaxed: the link was made before the swing that moved the tail past the head.
@@ -143,27 +143,6 @@ impl List {
         Some((guard, checked))
     }
 
-    /// Tries to set the tail's `next` to `wanted`, and then does the swing that the winner's value
-    /// calls for. Returns whether `wanted` won.
-    ///
-    /// # Safety
-    ///
-    /// The caller has protected `ends.tail`.
-    unsafe fn settle_tail(&self, ends: Ends, wanted: *mut Header) -> bool {
-        // SAFETY: the caller's promise.
-        let next = unsafe { ends.tail.next() };
-        // Release on success pairs with Acquire on failure, here, so that a helper has seen the
-        // linked block before its own swing publishes it.
-        let outcome = next.compare_exchange(ptr::null_mut(), wanted, Release, Acquire);
-        let settled = outcome.err().unwrap_or(wanted);
-        // A sealed tail was also the head when it was sealed. If `ends` are older than that, the
-        // swing fails. If it fails after a link because the head has moved, the tail lags until
-        // the next thread comes through here.
-        let new = successor(settled).map(|tail| Ends { tail, ..ends });
-        self.ends.swing(Some(ends), new);
-        outcome.is_ok()
-    }
-
     /// The blocks in the list, for the queue's destructor.
     ///
     /// # Safety
@@ -176,6 +155,27 @@ impl List {
             successor(unsafe { block.next() }.load(Relaxed))
         })
     }
+}
+
+/// Tries to set the tail's `next` to `wanted`, and then does the swing that the winner's value
+/// calls for. Returns whether `wanted` won.
+///
+/// # Safety
+///
+/// The caller has protected `ends.tail`.
+pub(crate) unsafe fn settle_tail(list: &AtomicEnds, ends: Ends, wanted: *mut Header) -> bool {
+    // SAFETY: the caller's promise.
+    let next = unsafe { ends.tail.next() };
+    // Release on success pairs with Acquire on failure, here, so that a helper has seen the
+    // linked block before its own swing publishes it.
+    let outcome = next.compare_exchange(ptr::null_mut(), wanted, Release, Acquire);
+    let settled = outcome.err().unwrap_or(wanted);
+    // A sealed tail was also the head when it was sealed. If `ends` are older than that, the
+    // swing fails. If it fails after a link because the head has moved, the tail lags until
+    // the next thread comes through here.
+    let new = successor(settled).map(|tail| Ends { tail, ..ends });
+    list.swing(Some(ends), new);
+    outcome.is_ok()
 }
 
 fn successor(next: *mut Header) -> Option<Block> {
