@@ -130,6 +130,23 @@ impl Block {
         unsafe { self.header().stock.as_ref() }
     }
 
+    /// Brings the slots into this core's cache. One store to each line lets the misses overlap,
+    /// whereas pushes would wait for them two or three at a time.
+    ///
+    /// # Safety
+    ///
+    /// The block is live, was made for `T`, and has had no slot written.
+    pub(crate) unsafe fn warm<T>(self) {
+        const CACHE_LINE: usize = 64;
+        // SAFETY: every store is within the slots, which hold nothing and are the caller's alone.
+        unsafe {
+            let slots = self.slots::<T>(0..self.capacity()).cast::<u8>();
+            for offset in (0..size_of::<T>() * self.capacity()).step_by(CACHE_LINE) {
+                slots.add(offset).write_volatile(0);
+            }
+        }
+    }
+
     /// The address of the first of `slots`, through which the caller reads or writes them all.
     ///
     /// # Safety

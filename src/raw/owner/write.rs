@@ -135,7 +135,13 @@ impl<T> Owner<'_, T> {
     #[inline(never)]
     fn open_block(&mut self) {
         let stock = self.hub.reclaimer.stock();
-        self.write_to(Some(stock.make(stock.capacity())));
+        let block = stock.make(stock.capacity());
+        // An owner that fills blocks and reads none gets its memory back from other cores.
+        if self.writer.block.is_some() && self.reader.block.is_none() {
+            // SAFETY: the block is new, and is for `T`.
+            unsafe { block.warm::<T>() };
+        }
+        self.write_to(Some(block));
     }
 
     /// Makes `new`, which nobody else knows of, the writing block, and closes the old one.
