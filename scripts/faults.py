@@ -73,6 +73,8 @@ EDITS = [
          "self.failed.store(true, Relaxed); } passed", "self.failed.store(true, Relaxed); } true"),
     Edit("the system call is not made", "src/sync/process_barrier.rs",
          "membarrier(PRIVATE_EXPEDITED)", "true"),
+    Edit("the light barrier is not a compiler fence", "src/sync/native.rs",
+         "compiler_fence(Ordering::SeqCst);", ""),
     Edit("a leaving worker keeps its reservation", "src/raw/owner/mod.rs", "self.release();", ""),
     Edit("no wake after a push", WRITE, "} self.hub.notify();", "}"),
     Edit("no wake after an extend", WRITE, "self.0.notify();", ""),
@@ -95,7 +97,11 @@ EDITS = [
 ]  # fmt: skip
 
 # Faults that no check here can see, and why.
-UNSEEN: dict[str, str] = {}
+UNSEEN: dict[str, str] = {
+    "the light barrier is not a compiler fence": (
+        "it emits no instruction, and today's compiler does not use its freedom to swap the accesses"
+    ),
+}
 
 
 def scanned(root: Path, file: Path) -> Iterator[Fault]:

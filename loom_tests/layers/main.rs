@@ -15,6 +15,15 @@ mod raw {
     pub(crate) mod reclaim;
     pub(crate) mod registry;
     pub(crate) mod stock;
+
+    pub(crate) use bell::Seats;
+}
+#[path = "../../src/run"]
+mod run {
+    mod roll;
+    // The roll is private to `run`, so its test must be in here.
+    #[path = "../../loom_tests/layers/roll.rs"]
+    mod roll_tests;
 }
 #[path = "../../src/sync/mod.rs"]
 mod sync;
