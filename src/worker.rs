@@ -3,6 +3,8 @@
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
+use crossbeam_utils::CachePadded;
+
 use crate::PendingQueue;
 use crate::raw::{Key, Tenant};
 
@@ -27,7 +29,8 @@ use crate::raw::{Key, Tenant};
 /// assert_send::<pending_queue::Worker<std::rc::Rc<u8>>>();
 /// ```
 pub struct Worker<T> {
-    tenant: Tenant<T>,
+    /// Padded, because each push writes to it, and workers often lie side by side.
+    tenant: CachePadded<Tenant<T>>,
     queue: PendingQueue<T>,
 }
 
@@ -41,7 +44,7 @@ pub struct WorkerId(Key);
 impl<T: Send> Worker<T> {
     pub(crate) fn new(queue: &PendingQueue<T>) -> Self {
         Self {
-            tenant: Tenant::new(&queue.shared),
+            tenant: CachePadded::new(Tenant::new(&queue.shared)),
             queue: queue.clone(),
         }
     }

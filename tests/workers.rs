@@ -226,3 +226,10 @@ fn block_capacities_out_of_range_are_brought_into_it() {
 fn common_targets_are_lock_free() {
     assert!(pending_queue::is_lock_free());
 }
+
+#[test]
+fn neighbouring_workers_share_no_cache_line() {
+    assert!(
+        align_of::<pending_queue::Worker<u8>>() >= align_of::<crossbeam_utils::CachePadded<u8>>()
+    );
+}

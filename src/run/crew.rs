@@ -5,6 +5,8 @@ use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::{fmt, io, panic, thread};
 
+use crossbeam_utils::CachePadded;
+
 use super::member::Member;
 use super::roll::{Roll, StopHandle};
 use crate::{PendingQueue, Worker, WorkerId};
@@ -184,8 +186,9 @@ impl<T: Send> Crew<T> {
         let first_break = Mutex::new(None);
 
         let serve = |mut member: Member<T>, home: &mut Option<S>| {
-            // The state moves to its thread's stack, so that it shares no cache line with another.
-            let mut state = home.take().expect("each member is served once");
+            // Padded, because the calling thread's stack also holds what `work` has captured, which
+            // every thread reads.
+            let mut state = CachePadded::new(home.take().expect("each member is served once"));
             while let Some(item) = member.pop_wait() {
                 if let ControlFlow::Break(value) = work(&mut state, item, member.worker()) {
                     let mut first = first_break.lock().unwrap_or_else(PoisonError::into_inner);
@@ -193,7 +196,7 @@ impl<T: Send> Crew<T> {
                     roll.end();
                 }
             }
-            *home = Some(state);
+            *home = Some(state.into_inner());
         };
         let jobs = self.into_members().into_iter().zip(&mut states);
         let spawn_error = run_all(
