@@ -50,6 +50,12 @@ impl<T: Send> Worker<T> {
     }
 
     /// Adds an item to this worker's lane. Whoever pops it sees what this thread did before.
+    ///
+    /// ```
+    /// let mut worker = pending_queue::PendingQueue::new().worker();
+    /// worker.push("task");
+    /// assert_eq!(worker.pop(), Some("task"));
+    /// ```
     #[inline]
     pub fn push(&mut self, item: T) {
         self.tenant.push(item);

@@ -155,7 +155,8 @@ fn a_third_thread_dequeues_a_block_that_a_helper_swung_to() {
         let (b, c) = (b.go(|b| b.enqueue(1)), c.go(|c| c.enqueue(2)));
         assert_eq!(a.dequeue(), Some(0));
         let second = a.dequeue();
-        (b(), c());
+        b();
+        c();
         assert_eq!(second.into_iter().chain(a.drain()).sum::<u8>(), 3);
         second
     });

@@ -263,8 +263,8 @@ impl Claim {
         }
     }
 
-    /// For a thief that has seen the block reserved: steps T1 to T3. They end the reservation, unless the heavy
-    /// barrier fails. Returns whether this thief was the first to ask.
+    /// For a thief that has seen the block reserved: steps T1 to T3. They end the reservation,
+    /// unless the heavy barrier fails. Returns whether this thief was the first to ask.
     pub(crate) fn hand_over(&self, barrier: &Barrier) -> bool {
         let first = self
             .state
@@ -274,8 +274,8 @@ impl Claim {
             sync::pause(ANSWER_SPINS);
             self.state() != State::ASKED
         });
-        // Pairs with the light barrier in `take_reserved`. A second thief passes
-        // its own, since the first may have stopped before it did.
+        // Pairs with the light barrier in `take_reserved`. A second thief passes its own, since the
+        // first may have stopped before it did.
         if !answered && barrier.heavy() {
             let shared = State::shared_from(self.front());
             // On failure, the owner or another thief has fixed the boundary.

@@ -146,7 +146,7 @@ impl<T: Send> Crew<T> {
         self
     }
 
-    /// Splits the crew into its members, one for each thread of your own.
+    /// Splits the crew into its members, one for each thread of your own. [`Member`] has an example.
     #[must_use]
     pub fn into_members(self) -> Vec<Member<T>> {
         let member = |worker| Member::new(worker, Arc::clone(&self.roll));
@@ -158,6 +158,15 @@ impl<T: Send> Crew<T> {
     /// # Panics
     ///
     /// If `work` does.
+    ///
+    /// ```
+    /// use pending_queue::{Outcome, PendingQueue};
+    /// use std::ops::ControlFlow::{Break, Continue};
+    ///
+    /// let queue: PendingQueue<u32> = (0..100).collect();
+    /// let report = queue.crew(2).run(|n, _| if n * n == 49 { Break(n) } else { Continue(()) });
+    /// assert_eq!(report.outcome, Outcome::Broke(7));
+    /// ```
     pub fn run<B, F>(self, work: F) -> RunReport<B, ()>
     where
         B: Send,
@@ -169,6 +178,7 @@ impl<T: Send> Crew<T> {
     /// [`run`](Self::run), with a state for each member that the report gives back.
     ///
     /// `make_state` gets each member's index, and is called on this thread before the run starts.
+    /// [`Crew`] has an example.
     ///
     /// # Panics
     ///
