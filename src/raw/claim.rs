@@ -129,6 +129,11 @@ pub(crate) enum Ending {
     Lost,
 }
 
+/// Has the compiler lay out the calling branch away from the straight path.
+#[cold]
+#[inline(always)]
+pub(super) fn aside() {}
+
 /// The claim on one block's slots. Slots are never reused, so taking one publishes nothing: the
 /// accesses to `state` and `front` are `Relaxed` except where a comment says otherwise.
 pub(crate) struct Claim {
@@ -236,6 +241,7 @@ impl Claim {
     ) -> Result<Range<usize>, Setback> {
         let (start, written) = (self.front(), self.written());
         if start >= written {
+            aside();
             return Err(Setback::Empty);
         }
         let end = start + amount(written - start);
@@ -243,6 +249,7 @@ impl Claim {
         // Pairs with the heavy barrier in `hand_over`.
         barrier.light();
         if self.state() != State::RESERVED {
+            aside();
             let (start, end) = (start as u16, end as u16);
             return Err(Setback::Asked { start, end });
         }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Owner;
 use crate::raw::block::Block;
-use crate::raw::claim::{Ending, Setback};
+use crate::raw::claim::{Ending, Setback, aside};
 
 /// How many blocks an owner leaves shared after a hand-over. An answer costs a thief a microsecond.
 /// A heavy barrier interrupts every thread, and costs as much as the CASes of some thousand pops.
@@ -36,11 +36,6 @@ pub(super) struct Claimed {
     pub(super) block: Block,
     pub(super) slots: Range<usize>,
 }
-
-/// Has the compiler lay out the calling branch away from the straight path.
-#[cold]
-#[inline(always)]
-fn aside() {}
 
 impl<T> Owner<'_, T> {
     /// Tries once to claim `amount(available)` slots of the reading block. The amount must be from
