@@ -16,7 +16,9 @@ const PATIENCE: Duration = Duration::from_secs(60);
 /// What one thread has done.
 #[derive(Default)]
 pub struct Tally {
-    count: u64,
+    /// Narrower than the sum. Otherwise the compiler may join the two in a vector that it keeps on
+    /// the stack, and reloading that takes longer than a push and a pop.
+    count: u32,
     sum: u64,
     /// The result of the thread's busy work. Each task starts from the last one's, so that the CPU
     /// cannot overlap two tasks.
@@ -34,7 +36,7 @@ impl Tally {
     pub fn check(tallies: impl IntoIterator<Item = Self>, count: u64) {
         let total = tallies.into_iter().fold((0, 0), |(count, sum), tally| {
             black_box(tally.scratch);
-            (count + tally.count, sum + tally.sum)
+            (count + u64::from(tally.count), sum + tally.sum)
         });
         assert_eq!(total, (count, sum_below(count)), "wrong count or sum");
     }
@@ -69,7 +71,7 @@ impl Progress {
             while let Some(task) = worker.pop() {
                 work(&mut tally, task, worker);
             }
-            if !self.wait(&mut idle, tally.count) {
+            if !self.wait(&mut idle, tally.count.into()) {
                 return tally;
             }
         }
