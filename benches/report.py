@@ -31,14 +31,15 @@ def render() -> None:
     print(f"\nWrote {PAGE} and {CHART}")
 
 
-def trial(criterion_args: list[str]) -> None:
+def trial(passes: int, criterion_args: list[str]) -> None:
     """Runs some benchmarks of the `queues` target, and prints their tables."""
-    times = results.run_some(criterion_args)
+    times = results.run_some(passes, criterion_args)
     print(f"\n{tables.ratios(targets.compare(times, complete=False))}\n\n{tables.costs(times)}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--passes", type=int, default=5, help="repeats of each row (default: 5)")
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("run", help="run every benchmark, then render")
     commands.add_parser("render", help="rewrite the page and the chart from the last `run`")
@@ -46,12 +47,14 @@ def main() -> None:
     some.add_argument("filter", help="a regular expression over ids, such as '^burst-4096/'")
     some.add_argument("options", nargs=argparse.REMAINDER, help="options for criterion")
     args = parser.parse_args()
+    if args.passes < 1:
+        parser.error("--passes must be at least 1")
     try:
         if args.command == "try":
-            trial([args.filter, *args.options])
+            trial(args.passes, [args.filter, *args.options])
             return
         if args.command == "run":
-            results.run_all()
+            results.run_all(args.passes)
         render()
     except (results.ReportError, subprocess.CalledProcessError, OSError) as error:
         sys.exit(f"error: {error}")

@@ -12,6 +12,7 @@ import os
 import platform
 import re
 import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -30,11 +31,17 @@ class ReportError(Exception):
 
 @dataclass(frozen=True)
 class Time:
-    """Nanoseconds an item: the median of the samples, and its 95% confidence interval."""
+    """Nanoseconds an item in each pass, which is the median of that pass's samples."""
 
-    median: float
-    low: float
-    high: float
+    passes: tuple[float, ...]
+
+    @property
+    def median(self) -> float:
+        return statistics.median(self.passes)
+
+    def over(self, other: Time) -> list[float]:
+        """The ratio within each pass, since the machine's speed drifts between passes."""
+        return [own / others for own, others in zip(self.passes, other.passes)]
 
 
 # By workload, then by queue.
@@ -79,31 +86,29 @@ class LoadMeter:
         return user + nice + system - sum(os.times()[:4]), stolen
 
 
-def run_all() -> None:
+def run_all(passes: int) -> None:
     """Runs every benchmark target into the folder that `load_last` reads."""
-    packages = json.loads(_output("cargo", "metadata", "--no-deps", "--format-version=1"))
-    targets = [target for package in packages["packages"] for target in package["targets"]]
-    has_search = any(t["name"] == "search" and "bench" in t["kind"] for t in targets)
-    timed = ["--bench=queues"] + (["--bench=search"] if has_search else [])
+    timed = ["--bench=queues", "--bench=search"]
     subprocess.run(["cargo", "bench", "--no-run", "--bench=probes", *timed], cwd=ROOT, check=True)
 
     setting = _setting()
     folder = _emptied("last-run")
     meter = LoadMeter()
-    _criterion(folder, timed)
+    _criterion(folder, passes, timed)
     print("Running the probes", flush=True)
     probes = _output("cargo", "bench", "--bench=probes")
+    setting["passes"] = str(passes)
     setting["other load"] = meter.finish()
     (folder / "probes.txt").write_text(probes, encoding="utf-8")
     (folder / "setting.json").write_text(json.dumps(setting, indent=2), encoding="utf-8")
 
 
-def run_some(criterion_args: list[str]) -> Times:
+def run_some(passes: int, criterion_args: list[str]) -> Times:
     """Runs part of the `queues` target, and leaves the last full run alone."""
     folder = _emptied("trial")
     subprocess.run(["cargo", "bench", "--no-run", "--bench=queues"], cwd=ROOT, check=True)
     meter = LoadMeter()
-    _criterion(folder, ["--bench=queues", "--", *criterion_args])
+    _criterion(folder, passes, ["--bench=queues", "--", *criterion_args])
     print(f"Other load: {meter.finish()}")
     times = _read_times(folder)
     if not times:
@@ -130,18 +135,17 @@ def _read_times(folder: Path) -> Times:
     for path in sorted(folder.rglob("new/benchmark.json"), key=lambda p: p.stat().st_mtime_ns):
         about = json.loads(path.read_bytes())
         median = json.loads(path.with_name("estimates.json").read_bytes())["median"]
-        items, interval = about["throughput"]["Elements"], median["confidence_interval"]
-        times.setdefault(about["group_id"], {})[about["function_id"]] = Time(
-            median["point_estimate"] / items,
-            interval["lower_bound"] / items,
-            interval["upper_bound"] / items,
-        )
+        nanos = median["point_estimate"] / about["throughput"]["Elements"]
+        row, queue = times.setdefault(about["group_id"], {}), about["function_id"]
+        row[queue] = Time((*row.get(queue, Time(())).passes, nanos))
     return times
 
 
-def _criterion(folder: Path, args: list[str]) -> None:
-    environment = {**os.environ, "CRITERION_HOME": str(folder / "criterion")}
-    subprocess.run(["cargo", "bench", *args], cwd=ROOT, env=environment, check=True)
+def _criterion(folder: Path, passes: int, args: list[str]) -> None:
+    for number in range(1, passes + 1):
+        print(f"Pass {number} of {passes}", flush=True)
+        environment = {**os.environ, "CRITERION_HOME": str(folder / f"pass-{number}")}
+        subprocess.run(["cargo", "bench", *args], cwd=ROOT, env=environment, check=True)
 
 
 def _folder(name: str) -> Path:

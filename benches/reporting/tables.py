@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import statistics
 from collections.abc import Callable, Iterable, Sequence
 
 from .results import Run, Time, Times
@@ -21,12 +22,12 @@ def page(run: Run, comparisons: list[Comparison]) -> str:
         "![Throughput over each peer's, and by number of threads](performance.svg)",
         "### Against the targets",
         f"Our throughput over the peer's: above 1, we are faster. {met} of the {len(required)} "
-        'rows with a "must" reach it. The range pairs the opposite ends of the two 95% '
-        "confidence intervals.",
+        'rows with a "must" reach it. A ratio is the median over the passes, and its range runs '
+        "from the worst pass to the best.",
         ratios(comparisons),
         "### Every queue",
         "Nanoseconds of wall time an item. The last column names each peer that was faster than "
-        "`pending-queue`, with its lead; ≈ marks a lead within the confidence intervals.",
+        "`pending-queue`, with its lead; ≈ marks a lead that did not hold in every pass.",
         costs(run.times),
         "### The slowest pushes while growing to 50 million items",
         _by_queue(probes["growth"], _duration),
@@ -72,9 +73,10 @@ def _losses(row: dict[str, Time]) -> str:
         return ""
     ours, losses = row[OURS], []
     for queue, time in sorted(row.items(), key=lambda entry: entry[1].median):
-        if is_rival(queue) and time.median < ours.median:
-            lead = f"{queue} {ours.median / time.median:.2f}×"
-            losses.append(f"**{lead}**" if time.high < ours.low else f"≈ {lead}")
+        leads = ours.over(time)
+        if is_rival(queue) and statistics.median(leads) > 1:
+            lead = f"{queue} {statistics.median(leads):.2f}×"
+            losses.append(f"**{lead}**" if min(leads) > 1 else f"≈ {lead}")
     return ", ".join(losses)
 
 

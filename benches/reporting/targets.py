@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -44,11 +45,12 @@ class Comparison:
 
     @property
     def ratio(self) -> float:
-        return self.peer.median / self.ours.median
+        return statistics.median(self.peer.over(self.ours))
 
     @property
     def interval(self) -> tuple[float, float]:
-        return self.peer.low / self.ours.high, self.peer.high / self.ours.low
+        ratios = self.peer.over(self.ours)
+        return min(ratios), max(ratios)
 
     @property
     def is_miss(self) -> bool:
@@ -76,14 +78,14 @@ def by_threads(times: Times, family: str) -> dict[int, dict[str, Time]]:
 
 
 def compare(times: Times, *, complete: bool) -> list[Comparison]:
-    """Compares every target that has both its times. A complete run may lack only the search."""
+    """Compares every target that has both its times. A complete run must have them all."""
     comparisons = []
     for target in _targets(times):
         ours = times.get(target.workload, {}).get(target.ours)
         peer = times.get(target.peer_workload or target.workload, {}).get(target.peer)
         if ours and peer:
             comparisons.append(Comparison(target, ours, peer))
-        elif complete and target.workload != "search":
+        elif complete:
             raise ReportError(f"the run lacks {target.label} against {target.against}")
     return comparisons
 
