@@ -23,5 +23,6 @@ export CARGO_TARGET_I686_UNKNOWN_LINUX_GNU_RUNNER="/usr/i686-linux-gnu/lib/ld-li
 for target in aarch64-unknown-linux-gnu i686-unknown-linux-gnu; do
     echo "== $target: tests"
     cargo test --quiet -Zbuild-std --target "$target" \
-        --test workers --test items --test memory --test run --test stress --test soak
+        --test workers --test items --test memory --test run --test stress --test soak \
+        --test search_graphs
 done

@@ -36,7 +36,7 @@ fn large_graphs_fill_batches_and_grow_tables() {
         for seed in 0..24 {
             println!("seed {seed}");
             let mut bytes = bytes(seed, 30_000);
-            // No faults but goals, no slow states and no colliding hashes, and three initial states.
+            // Three initial states, and no slow states, colliding hashes or faults but goals.
             bytes[0] &= 0b1010_0000;
             bytes[1] = 3;
             graph::check(&bytes);

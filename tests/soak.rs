@@ -1,6 +1,6 @@
 //! Hand-overs by the tens of thousands, with the real barrier, on more threads than cores.
 //!
-//! `SOAK_SEED` picks the threads' choices, and `SOAK_BARRIERS` says how many heavy barriers to pass.
+//! `SOAK_SEED` picks the threads' choices, and `SOAK_BARRIERS` how many heavy barriers to pass.
 
 #![cfg(all(any(target_os = "linux", windows), not(miri)))]
 

@@ -1,5 +1,5 @@
-//! The `original-queue` search with 2 threads and 3 nodes, on all cores: as it ships, with its queue
-//! replaced by crossbeam-deque, and against stateright's breadth-first search of the same model.
+//! The `original-queue` search with 2 threads and 3 nodes, on all cores: as it ships, with its
+//! queue replaced by crossbeam-deque, and against stateright's search of the same model.
 
 #![allow(
     clippy::duplicate_mod,

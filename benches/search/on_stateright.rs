@@ -1,6 +1,6 @@
 //! The same model, with the same invariants, under stateright's breadth-first search.
 //!
-//! Stateright keeps a 64-bit fingerprint of each state, where our search keeps and compares it whole.
+//! Stateright keeps a 64-bit fingerprint of each state, where ours keeps and compares it whole.
 
 use pending_queue::search::Model;
 use stateright::{Checker, Property};

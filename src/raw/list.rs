@@ -30,7 +30,7 @@ pub(crate) struct List {
     ends: AtomicEnds,
     /// The items in the listed blocks. It rises before an enqueue and falls after a dequeue, so
     /// zero means empty. Relaxed throughout: it guards no memory, and whoever is ordered after an
-    /// enqueue sees the rise. It has 64 bits everywhere, since zero-sized items can outnumber bytes.
+    /// enqueue sees the rise. It always has 64 bits, since zero-sized items can outnumber bytes.
     items: AtomicU64,
 }
 

@@ -1,9 +1,9 @@
 //! The lock-free queue under the safe handles. All of the queue's `unsafe` code is in here, apart
 //! from the system calls in `sync`.
 //!
-//! From the top down: `tenant`, `shared` and `owner` move typed items; `hub`, `registry`, `lane` and
-//! `bell` are what workers share; `list`, `claim` and `reclaim` are one protocol each; and `ends`,
-//! `block`, `stock` and `barrier` are what those are made of.
+//! From the top down: `tenant`, `shared` and `owner` move typed items; `hub`, `registry`, `lane`
+//! and `bell` are what workers share; `list`, `claim` and `reclaim` are one protocol each; and
+//! `ends`, `block`, `stock` and `barrier` are what those are made of.
 
 mod barrier;
 mod bell;

@@ -146,7 +146,7 @@ impl<T: Send> Crew<T> {
         self
     }
 
-    /// Splits the crew into its members, one for each thread of your own. [`Member`] has an example.
+    /// Splits the crew into its members, for threads of your own. [`Member`] has an example.
     #[must_use]
     pub fn into_members(self) -> Vec<Member<T>> {
         let member = |worker| Member::new(worker, Arc::clone(&self.roll));

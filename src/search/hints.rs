@@ -1,4 +1,5 @@
-//! Hints to the processor and the kernel. They change no result, and are the search's only `unsafe`.
+//! Hints to the processor and the kernel. They are the search's only `unsafe`, and change
+//! no result.
 
 /// Starts to load the cache line at `address`, which need not be valid.
 #[inline]

@@ -22,7 +22,8 @@ pub trait Model: Sync {
 
     /// Pushes each action that is enabled in `state` onto `actions`, which is empty.
     ///
-    /// Each counts as a transition, even if it changes nothing. The state has passed the invariants.
+    /// Each counts as a transition, even if it changes nothing. The state has passed the
+    /// invariants.
     fn actions(&self, state: &Self::State, actions: &mut Vec<Self::Action>);
 
     /// Takes an enabled action, by changing `state`.

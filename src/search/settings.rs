@@ -123,7 +123,7 @@ impl<'a> Search<'a> {
     ///
     /// # Panics
     ///
-    /// A panic in the model or in the progress callback stops every worker and is raised again here.
+    /// A panic in the model or the progress callback stops every worker and is raised again here.
     pub fn run<M: Model>(mut self, model: &M) -> Report<M::State, M::Action> {
         let workers = NonZero::new(self.settings.workers);
         let workers = workers.or_else(|| thread::available_parallelism().ok());

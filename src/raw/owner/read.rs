@@ -1,4 +1,4 @@
-//! Claiming slots in the owner's own lane: the reading block, then the list, then the writing block.
+//! Claiming slots in the owner's own lane: the reading block, the list, then the writing block.
 
 use std::ops::Range;
 
