@@ -30,6 +30,15 @@ class ReportError(Exception):
 
 
 @dataclass(frozen=True)
+class Ratio:
+    """The median and the extremes of a ratio over the passes."""
+
+    median: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
 class Time:
     """Nanoseconds an item in each pass, which is the median of that pass's samples."""
 
@@ -39,9 +48,10 @@ class Time:
     def median(self) -> float:
         return statistics.median(self.passes)
 
-    def over(self, other: Time) -> list[float]:
+    def over(self, other: Time) -> Ratio:
         """The ratio within each pass, since the machine's speed drifts between passes."""
-        return [own / others for own, others in zip(self.passes, other.passes)]
+        ratios = [own / others for own, others in zip(self.passes, other.passes)]
+        return Ratio(statistics.median(ratios), min(ratios), max(ratios))
 
 
 # By workload, then by queue.

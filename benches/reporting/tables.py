@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import statistics
 from collections.abc import Callable, Iterable, Sequence
 
 from .results import Run, Time, Times
@@ -73,10 +72,10 @@ def _losses(row: dict[str, Time]) -> str:
         return ""
     ours, losses = row[OURS], []
     for queue, time in sorted(row.items(), key=lambda entry: entry[1].median):
-        leads = ours.over(time)
-        if is_rival(queue) and statistics.median(leads) > 1:
-            lead = f"{queue} {statistics.median(leads):.2f}×"
-            losses.append(f"**{lead}**" if min(leads) > 1 else f"≈ {lead}")
+        lead = ours.over(time)
+        if is_rival(queue) and lead.median > 1:
+            text = f"{queue} {lead.median:.2f}×"
+            losses.append(f"**{text}**" if lead.low > 1 else f"≈ {text}")
     return ", ".join(losses)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -45,12 +44,12 @@ class Comparison:
 
     @property
     def ratio(self) -> float:
-        return statistics.median(self.peer.over(self.ours))
+        return self.peer.over(self.ours).median
 
     @property
     def interval(self) -> tuple[float, float]:
-        ratios = self.peer.over(self.ours)
-        return min(ratios), max(ratios)
+        ratio = self.peer.over(self.ours)
+        return ratio.low, ratio.high
 
     @property
     def is_miss(self) -> bool:
