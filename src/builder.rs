@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use crate::PendingQueue;
-use crate::raw::{Settings, Shared};
+use crate::raw::{RawQueue, Settings};
 
 /// Makes a [`PendingQueue`] with settings other than the defaults.
 ///
@@ -57,7 +57,7 @@ impl<T: Send> Builder<T> {
     #[must_use]
     pub fn build(self) -> PendingQueue<T> {
         PendingQueue {
-            shared: Shared::new(self.settings),
+            raw: RawQueue::new(self.settings),
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use crate::raw::Shared;
+use crate::raw::RawQueue;
 use crate::sync::AtomicPair;
 use crate::{Builder, Stats, Worker};
 
@@ -54,7 +54,7 @@ use crate::{Builder, Stats, Worker};
 /// fn shorten<'a>(queue: PendingQueue<&'static str>) -> PendingQueue<&'a str> { queue }
 /// ```
 pub struct PendingQueue<T> {
-    pub(crate) shared: Shared<T>,
+    pub(crate) raw: RawQueue<T>,
 }
 
 impl<T: Send> PendingQueue<T> {
@@ -99,7 +99,7 @@ impl<T: Send> PendingQueue<T> {
     /// ```
     #[inline]
     pub fn push(&self, item: T) {
-        self.shared.push(item);
+        self.raw.push(item);
     }
 
     /// How many items the queue holds: exact when no call is in flight, and otherwise an estimate.
@@ -112,13 +112,13 @@ impl<T: Send> PendingQueue<T> {
     /// ```
     #[must_use]
     pub fn len(&self) -> usize {
-        self.shared.len()
+        self.raw.len()
     }
 
     /// Whether the queue holds no item: exact when no call is in flight.
     #[must_use]
     pub fn is_empty(&self) -> bool {
-        self.shared.is_empty()
+        self.raw.is_empty()
     }
 
     /// What the queue has done so far, and how many blocks it has.
@@ -132,14 +132,14 @@ impl<T: Send> PendingQueue<T> {
     /// ```
     #[must_use]
     pub fn stats(&self) -> Stats {
-        let hub = self.shared.hub();
-        let stock = hub.reclaimer.stock();
+        let shared = self.raw.shared();
+        let pool = shared.reclaimer.pool();
         Stats {
-            steals: hub.lanes.iter().map(|lane| lane.steals.get()).sum(),
-            hand_overs: hub.lanes.iter().map(|lane| lane.hand_overs.get()).sum(),
-            barriers: hub.barrier.passed(),
-            live_blocks: stock.live.get() as usize,
-            retired_blocks: stock.retired.get() as usize,
+            steals: shared.lanes.iter().map(|lane| lane.steals.get()).sum(),
+            hand_overs: shared.lanes.iter().map(|lane| lane.hand_overs.get()).sum(),
+            barriers: shared.barrier.passed(),
+            live_blocks: pool.live.get() as usize,
+            retired_blocks: pool.retired.get() as usize,
         }
     }
 
@@ -149,7 +149,7 @@ impl<T: Send> PendingQueue<T> {
     /// and once a barrier has failed.
     #[must_use]
     pub fn has_process_barrier(&self) -> bool {
-        self.shared.hub().barrier.is_usable()
+        self.raw.shared().barrier.is_usable()
     }
 }
 
@@ -163,7 +163,7 @@ pub fn is_lock_free() -> bool {
 impl<T> Clone for PendingQueue<T> {
     fn clone(&self) -> Self {
         Self {
-            shared: self.shared.clone(),
+            raw: self.raw.clone(),
         }
     }
 }
@@ -197,7 +197,7 @@ impl<T: Send> FromIterator<T> for PendingQueue<T> {
 impl<T> fmt::Debug for PendingQueue<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("PendingQueue")
-            .field("len", &self.shared.len())
+            .field("len", &self.raw.len())
             .finish_non_exhaustive()
     }
 }

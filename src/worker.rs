@@ -44,7 +44,7 @@ pub struct WorkerId(Key);
 impl<T: Send> Worker<T> {
     pub(crate) fn new(queue: &PendingQueue<T>) -> Self {
         Self {
-            tenant: CachePadded::new(Tenant::new(&queue.shared)),
+            tenant: CachePadded::new(Tenant::new(&queue.raw)),
             queue: queue.clone(),
         }
     }

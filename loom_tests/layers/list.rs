@@ -8,15 +8,15 @@ use crate::explore::{explore, spawn};
 use crate::raw::block::Block;
 use crate::raw::ends::{AtomicEnds, Ends};
 use crate::raw::list::{List, settle_tail};
+use crate::raw::pool::Pool;
 use crate::raw::reclaim::{Hazard, Reclaimer};
-use crate::raw::stock::Stock;
 
 pub fn reclaimer() -> Arc<Reclaimer> {
-    Arc::new(Reclaimer::new(Stock::new(Layout::new::<u8>(), Some(1))))
+    Arc::new(Reclaimer::new(Pool::new(Layout::new::<u8>(), Some(1))))
 }
 
-pub fn block_with(stock: &Stock, id: u8) -> Block {
-    let block = stock.make(1);
+pub fn block_with(pool: &Pool, id: u8) -> Block {
+    let block = pool.make(1);
     // SAFETY: the block is new, and has one slot for a `u8`.
     unsafe {
         block.slots::<u8>(0..1).write(id);
@@ -49,7 +49,7 @@ fn users<const N: usize>(ids: &[u8]) -> [User; N] {
 
 impl User {
     fn enqueue(&mut self, id: u8) {
-        let block = block_with(self.reclaimer.stock(), id);
+        let block = block_with(self.reclaimer.pool(), id);
         // SAFETY: the block is new, and everything here has the one reclaimer.
         assert!(unsafe { self.list.enqueue(block, &mut self.hazard) });
     }
@@ -169,7 +169,7 @@ fn a_hazard_keeps_the_tail_from_an_enqueuer() {
         let b = b.go(|b| b.enqueue(1));
         assert_eq!(a.dequeue(), Some(0));
         a.retire();
-        let deferred = a.reclaimer.stock().retired.get();
+        let deferred = a.reclaimer.pool().retired.get();
         b();
         assert_eq!(a.drain(), [1]);
         deferred
@@ -184,7 +184,7 @@ fn a_hazard_keeps_the_head_from_a_dequeuer() {
         let b = b.go(User::dequeue);
         let first = a.dequeue().unwrap();
         a.retire();
-        let deferred = a.reclaimer.stock().retired.get();
+        let deferred = a.reclaimer.pool().retired.get();
         a.enqueue(2);
         let mut all = vec![first, b().unwrap()];
         all.extend(a.drain());
@@ -202,7 +202,7 @@ fn a_swing_publishes_its_block() {
         // SAFETY: the block is destroyed only after the join.
         let read = |ends: Ends| unsafe { ends.head.slots::<u8>(0..1).read() };
         let reader = spawn(move || other.load().map(read));
-        let block = block_with(reclaimer.stock(), 7);
+        let block = block_with(reclaimer.pool(), 7);
         let (head, tail) = (block, block);
         assert!(ends.swing(None, Some(Ends { head, tail })));
         let seen = reader.join().unwrap();
@@ -218,14 +218,14 @@ fn a_swing_publishes_its_block() {
 fn a_helper_publishes_the_block_that_it_swings_to() {
     explore(3, [0, 1, 2], || {
         let (list, reclaimer) = (Rc::new(AtomicEnds::new()), reclaimer());
-        let first = block_with(reclaimer.stock(), 0);
+        let first = block_with(reclaimer.pool(), 0);
         let (head, tail) = (first, first);
         let ends = Ends { head, tail };
         assert!(list.swing(None, Some(ends)));
         let linkers = [1, 2].map(|id| {
             let (list, reclaimer) = (Rc::clone(&list), Arc::clone(&reclaimer));
             spawn(move || {
-                let block = block_with(reclaimer.stock(), id);
+                let block = block_with(reclaimer.pool(), id);
                 // SAFETY: no block is destroyed before the joins.
                 unsafe { settle_tail(&list, ends, block.as_ptr()) };
                 block

@@ -6,17 +6,17 @@
 #[path = "../../src/raw"]
 mod raw {
     pub(crate) mod barrier;
-    pub(crate) mod bell;
     pub(crate) mod block;
     pub(crate) mod claim;
     pub(crate) mod ends;
     pub(crate) mod lane;
     pub(crate) mod list;
+    pub(crate) mod pool;
     pub(crate) mod reclaim;
     pub(crate) mod registry;
-    pub(crate) mod stock;
+    pub(crate) mod sleep;
 
-    pub(crate) use bell::Seats;
+    pub(crate) use sleep::Seats;
 }
 #[path = "../../src/run"]
 mod run {
@@ -31,8 +31,8 @@ mod sync;
 #[path = "../explore.rs"]
 mod explore;
 
-mod bell;
 mod claim;
 mod list;
 mod memory;
 mod registry;
+mod sleep;

@@ -14,7 +14,7 @@ fn a_protected_block_outlives_its_retirement() {
     explore(4, outcomes, || {
         let reclaimer = reclaimer();
         let lane = Rc::new(Lane::new(Hazard::new(&reclaimer)));
-        let block = block_with(reclaimer.stock(), 1);
+        let block = block_with(reclaimer.pool(), 1);
         lane.reading.set(Some(block));
 
         let (other, mut hazard) = (Rc::clone(&lane), Hazard::new(&reclaimer));
@@ -27,7 +27,7 @@ fn a_protected_block_outlives_its_retirement() {
         lane.reading.set(None);
         // SAFETY: the block has left its only place.
         unsafe { reclaimer.retire(block) };
-        let deferred = reclaimer.stock().retired.get();
+        let deferred = reclaimer.pool().retired.get();
         (reader.join().unwrap().0, deferred)
     });
 }
@@ -37,7 +37,7 @@ fn a_place_publishes_its_block() {
     explore(4, [1, 2], || {
         let reclaimer = reclaimer();
         let lane = Rc::new(Lane::new(Hazard::new(&reclaimer)));
-        let first = block_with(reclaimer.stock(), 1);
+        let first = block_with(reclaimer.pool(), 1);
         lane.writing.set(Some(first));
 
         let (other, mut hazard) = (Rc::clone(&lane), Hazard::new(&reclaimer));
@@ -49,11 +49,11 @@ fn a_place_publishes_its_block() {
             (seen, hazard)
         });
         // The second block may well be made in the memory of the first.
-        let filler = block_with(reclaimer.stock(), 2);
+        let filler = block_with(reclaimer.pool(), 2);
         lane.writing.set(Some(filler));
         // SAFETY: the block has left its only place.
         unsafe { reclaimer.retire(first) };
-        let second = block_with(reclaimer.stock(), 2);
+        let second = block_with(reclaimer.pool(), 2);
         lane.writing.set(Some(second));
         let (seen, _) = reader.join().unwrap();
         // SAFETY: the reader has finished.
@@ -66,12 +66,12 @@ fn a_place_publishes_its_block() {
 fn a_spare_is_used_again_only_after_its_last_use() {
     explore(4, [false, true], || {
         let reclaimer = reclaimer();
-        let old = block_with(reclaimer.stock(), 1);
+        let old = block_with(reclaimer.pool(), 1);
         // Stands for the memory itself, since each life of a block has a new shadow.
         let memory = Rc::new(loom::cell::Cell::new(1));
         let (other, same_memory) = (Arc::clone(&reclaimer), Rc::clone(&memory));
         let maker = spawn(move || {
-            let new = other.stock().make(1);
+            let new = other.pool().make(1);
             if new == old {
                 same_memory.set(2);
             }
@@ -93,7 +93,7 @@ fn a_spare_is_used_again_only_after_its_last_use() {
 fn touching_a_freed_block_is_detected() {
     loom::model(|| {
         let reclaimer = std::mem::ManuallyDrop::new(reclaimer());
-        let block = block_with(reclaimer.stock(), 1);
+        let block = block_with(reclaimer.pool(), 1);
         // SAFETY: the second call breaks its contract on purpose. The memory is still there, as a
         // spare, and the shadow stops the call before it reads anything else.
         unsafe {

@@ -7,14 +7,14 @@ use loom::sync::atomic::AtomicBool;
 
 use super::roll::Roll;
 use crate::explore::{explore, spawn};
-use crate::raw::bell::Bell;
+use crate::raw::sleep::Sleepers;
 
 /// One member goes back to work, takes the only item, pushes another and leaves. The other may see
 /// nobody busy before all that, and an empty queue in the middle of it.
 #[test]
 fn a_census_from_before_a_return_to_work_ends_nothing() {
     explore(4, [false, true], || {
-        let roll = Rc::new(Roll::new(2, Bell::new().seats().clone()));
+        let roll = Rc::new(Roll::new(2, Sleepers::new().seats().clone()));
         let has_item = Rc::new(AtomicBool::new(true));
         (0..2).for_each(|_| roll.go_idle());
 

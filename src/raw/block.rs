@@ -1,6 +1,6 @@
 //! A block's memory: a header, followed by its slots.
 //!
-//! A block does not know the type of its items, and never drops one. The stock makes and frees
+//! A block does not know the type of its items, and never drops one. The pool makes and frees
 //! blocks, and the claim decides who reads which slot.
 
 use std::alloc::Layout;
@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::ptr::{self, NonNull};
 
 use super::claim::Claim;
-use super::stock::Stock;
+use super::pool::Pool;
 use crate::sync::{AtomicPtr, Shadow};
 
 pub(crate) struct Header {
@@ -16,18 +16,18 @@ pub(crate) struct Header {
     capacity: u32,
     /// The next block of the list that holds this one.
     next: AtomicPtr<Header>,
-    /// Where the block goes back to. The stock outlives all its blocks.
-    stock: NonNull<Stock>,
+    /// Where the block goes back to. The pool outlives all its blocks.
+    pool: NonNull<Pool>,
     shadow: Shadow,
 }
 
-// SAFETY: a header's fields are atomic or never change, and the stock it points to is `Sync`.
+// SAFETY: a header's fields are atomic or never change, and the pool it points to is `Sync`.
 unsafe impl Send for Header {}
 
 /// A pointer to a block.
 ///
 /// The unsafe methods need the block to be *live* for as long as their result is used: the caller
-/// holds it as a lane's owner, has it to itself, or has protected it with a hazard, and the stock
+/// holds it as a lane's owner, has it to itself, or has protected it with a hazard, and the pool
 /// that made it is still where it was.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Block(NonNull<Header>);
@@ -46,13 +46,13 @@ impl Block {
     ///
     /// # Safety
     ///
-    /// `memory` is the caller's alone, and has the layout that `stock` uses for `capacity` slots.
-    pub(crate) unsafe fn create(memory: NonNull<Header>, capacity: usize, stock: &Stock) -> Self {
+    /// `memory` is the caller's alone, and has the layout that `pool` uses for `capacity` slots.
+    pub(crate) unsafe fn create(memory: NonNull<Header>, capacity: usize, pool: &Pool) -> Self {
         let header = Header {
             claim: Claim::new(),
             capacity: capacity as u32,
             next: AtomicPtr::new(ptr::null_mut()),
-            stock: NonNull::from(stock),
+            pool: NonNull::from(pool),
             shadow: Shadow::new(capacity),
         };
         // SAFETY: the layout begins with a header, and the caller has the memory to itself.
@@ -60,18 +60,18 @@ impl Block {
         Self(memory)
     }
 
-    /// Ends the block's life, and gives its memory back to the stock.
+    /// Ends the block's life, and gives its memory back to the pool.
     ///
     /// # Safety
     ///
     /// The block is live, and no thread will use it again.
     pub(crate) unsafe fn destroy(self) {
-        // SAFETY: the block is live until `take_back`, and its stock outlives it.
+        // SAFETY: the block is live until `take_back`, and its pool outlives it.
         unsafe {
             let header = self.header();
-            let (stock, capacity) = (header.stock.as_ref(), header.capacity as usize);
+            let (pool, capacity) = (header.pool.as_ref(), header.capacity as usize);
             header.shadow.end();
-            stock.take_back(self.0, capacity);
+            pool.take_back(self.0, capacity);
         }
     }
 
@@ -125,9 +125,9 @@ impl Block {
     /// # Safety
     ///
     /// The block is live.
-    pub(crate) unsafe fn stock<'a>(self) -> &'a Stock {
-        // SAFETY: the caller's promise, and the stock outlives its blocks.
-        unsafe { self.header().stock.as_ref() }
+    pub(crate) unsafe fn pool<'a>(self) -> &'a Pool {
+        // SAFETY: the caller's promise, and the pool outlives its blocks.
+        unsafe { self.header().pool.as_ref() }
     }
 
     /// Brings the slots into this core's cache. One store to each line lets the misses overlap,

@@ -17,7 +17,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 use haphazard::{Domain, HazardPointer};
 
 use super::block::{Block, Header};
-use super::stock::Stock;
+use super::pool::Pool;
 use crate::sync::{AtomicPtr, CHECKED, Counter, fence};
 
 /// Retired blocks are swept once there are this many, plus one for every four lanes. A sweep reads
@@ -29,27 +29,27 @@ struct Family;
 
 /// One queue's blocks, from allocation to reclamation.
 pub(crate) struct Reclaimer {
-    // Declared first, so that it is dropped first and hands its last blocks to a live stock.
+    // Declared first, so that it is dropped first and hands its last blocks to a live pool.
     domain: Domain<Family>,
-    /// Blocks point to the stock, so it has an allocation of its own, which is never borrowed
+    /// Blocks point to the pool, so it has an allocation of its own, which is never borrowed
     /// mutably while they do.
-    stock: Arc<Stock>,
+    pool: Arc<Pool>,
     hazards: Counter,
     unswept: Counter,
 }
 
 impl Reclaimer {
-    pub(crate) fn new(stock: Stock) -> Self {
+    pub(crate) fn new(pool: Pool) -> Self {
         Self {
             domain: Domain::new(&Family),
-            stock: Arc::new(stock),
+            pool: Arc::new(pool),
             hazards: Counter::new(),
             unswept: Counter::new(),
         }
     }
 
-    pub(crate) fn stock(&self) -> &Stock {
-        &self.stock
+    pub(crate) fn pool(&self) -> &Pool {
+        &self.pool
     }
 
     /// Destroys `block` once no hazard protects it.
@@ -59,10 +59,10 @@ impl Reclaimer {
     /// The block is this queue's, has no unclaimed item, and can no longer be reached from any
     /// lane. It is retired once, and the caller does not touch it again.
     pub(crate) unsafe fn retire(&self, block: Block) {
-        self.stock.live.decrement();
-        self.stock.retired.increment();
+        self.pool.live.decrement();
+        self.pool.retired.increment();
         // SAFETY: every hazard on the block is in this domain, and no new one can pass its check.
-        // `Retired` is the right deleter, and its stock outlives the domain.
+        // `Retired` is the right deleter, and its pool outlives the domain.
         unsafe { self.domain.retire_ptr::<Header, Retired>(block.as_ptr()) };
         if CHECKED || self.unswept.increment() >= SWEEP_BASE + self.hazards.get() / 4 {
             self.unswept.reset();
@@ -98,7 +98,7 @@ impl Drop for Retired {
     fn drop(&mut self) {
         // SAFETY: `haphazard` drops a retired block once, when no hazard protects it.
         unsafe {
-            self.0.stock().retired.decrement();
+            self.0.pool().retired.decrement();
             self.0.destroy();
         }
     }

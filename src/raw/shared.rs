@@ -1,106 +1,64 @@
-//! The hub with the type of its items: the calls that need no worker, and dropping what is left.
+//! What all the workers of one queue share.
 
 use std::alloc::Layout;
-use std::marker::PhantomData;
-use std::ptr;
+use std::cell::Cell;
+use std::sync::Arc;
 
-use super::block::Block;
-use super::hub::{Hub, Settings};
-use super::owner::Owner;
-use crate::sync::Arc;
+use super::barrier::Barrier;
+use super::lane::Lane;
+use super::pool::Pool;
+use super::reclaim::{Hazard, Reclaimer};
+use super::registry::{Entry, Key, Lease, Registry};
+use super::sleep::Sleepers;
+use crate::sync;
 
-/// A counted reference to a queue of `T`s.
-pub(crate) struct Shared<T>(Arc<Typed<T>>);
-
-struct Typed<T> {
-    hub: Hub,
-    /// Owns `T`s, and is invariant in `T`, since items go both in and out through `&self`.
-    _items: PhantomData<(T, *mut T)>,
+/// What the builder chooses.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Settings {
+    pub(crate) process_barrier: bool,
+    pub(crate) block_capacity: Option<usize>,
 }
 
-// SAFETY: the hub is built for use by many threads. Items move between them, but no two threads
-// ever have access to one item, so `T` need not be `Sync`.
-unsafe impl<T: Send> Send for Typed<T> {}
-// SAFETY: as above.
-unsafe impl<T: Send> Sync for Typed<T> {}
-
-impl<T> Clone for Shared<T> {
-    fn clone(&self) -> Self {
-        Self(Arc::clone(&self.0))
-    }
+/// The queue, without the type of its items.
+pub(crate) struct Shared {
+    pub(crate) sleepers: Sleepers,
+    pub(crate) barrier: Barrier,
+    pub(crate) lanes: Registry<Lane>,
+    pub(crate) reclaimer: Arc<Reclaimer>,
 }
 
-impl<T> Shared<T> {
-    pub(crate) fn new(settings: Settings) -> Self {
-        Self(Arc::new(Typed {
-            hub: Hub::new(Layout::new::<T>(), settings),
-            _items: PhantomData,
-        }))
-    }
-
-    #[inline]
-    pub(crate) fn hub(&self) -> &Hub {
-        &self.0.hub
-    }
-
-    /// An owner for one call, which does not pop.
-    #[inline]
-    fn borrow(&self) -> Owner<'_, T> {
-        // SAFETY: the hub was made for `T`, the lease is its own, and the callers below never pop.
-        unsafe { Owner::new(self.hub(), self.hub().borrow()) }
-    }
-
-    #[inline]
-    pub(crate) fn push(&self, item: T) {
-        self.borrow().push(item);
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        self.borrow().lane_lens().fold(0, usize::saturating_add)
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        self.borrow().lane_lens().all(|len| len == 0)
-    }
-}
-
-impl<T> Drop for Typed<T> {
-    fn drop(&mut self) {
-        // A `Vec` goes on dropping its elements after one of them has panicked.
-        let mut leftovers = Vec::new();
-        for lane in self.hub.lanes.iter() {
-            let (reading, writing) = (lane.reading.get(), lane.writing.get());
-            // SAFETY: there is no other handle, and no block is destroyed before the end.
-            let listed = unsafe { lane.list.blocks() };
-            let blocks = reading.into_iter().chain(listed);
-            let blocks = blocks.chain(writing.filter(|_| writing != reading));
-            leftovers.extend(blocks.map(|block| Leftover::<T>(block, PhantomData)));
+impl Shared {
+    pub(crate) fn new(item: Layout, settings: Settings) -> Self {
+        Self {
+            sleepers: Sleepers::new(),
+            barrier: Barrier::new(settings.process_barrier),
+            lanes: Registry::new(),
+            reclaimer: Arc::new(Reclaimer::new(Pool::new(item, settings.block_capacity))),
         }
     }
-}
 
-/// A block of a queue that is being dropped. There is one for each block in a lane.
-struct Leftover<T>(Block, PhantomData<T>);
+    /// Tells sleepers of items that have just become visible.
+    #[inline]
+    pub(crate) fn notify(&self) {
+        self.sleepers.notify(&self.barrier);
+    }
 
-impl<T> Drop for Leftover<T> {
-    fn drop(&mut self) {
-        /// Frees the block even if an item's destructor panics.
-        struct Destroy(Block);
+    pub(crate) fn lease(&self) -> Lease<'_, Lane> {
+        self.lanes.lease(|| Lane::new(Hazard::new(&self.reclaimer)))
+    }
 
-        impl Drop for Destroy {
-            fn drop(&mut self) {
-                // SAFETY: the leftover had the block to itself, and has finished with it.
-                unsafe { self.0.destroy() };
-            }
-        }
-
-        let _destroy = Destroy(self.0);
-        // SAFETY: the block is live and ours alone. With no call in flight and no reservation, the
-        // glance is exact, so these are the slots that still hold items.
-        unsafe {
-            let glance = self.0.claim().glance();
-            let items = self.0.slots::<T>(glance.taken..glance.written);
-            ptr::slice_from_raw_parts_mut(items, glance.remaining()).drop_in_place();
-        }
+    /// Leases a lane for one call. A thread keeps to the lane that it borrowed last, so that its
+    /// items fill one block, and that threads do not fight over one lane.
+    #[inline]
+    pub(crate) fn borrow(&self) -> Lease<'_, Lane> {
+        sync::per_thread!(LAST: Cell<Option<Key>> = Cell::new(None));
+        let last = LAST.with(Cell::get).and_then(|key| self.lanes.get(key));
+        last.and_then(Entry::try_lease).unwrap_or_else(|| {
+            let lease = self.lease();
+            // SAFETY: the lease is on one of these lanes.
+            let key = unsafe { self.lanes.key(lease.entry()) };
+            LAST.with(|last| last.set(Some(key)));
+            lease
+        })
     }
 }

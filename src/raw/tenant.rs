@@ -4,25 +4,25 @@ use std::mem::MaybeUninit;
 use std::ptr;
 
 use super::owner::{ForeignLane, Owner};
+use super::queue::RawQueue;
 use super::registry::Key;
-use super::shared::Shared;
 
 pub(crate) struct Tenant<T> {
-    /// Always initialised. It borrows from `_shared`, which may be freed during a call that was
+    /// Always initialised. It borrows from `_queue`, which may be freed during a call that was
     /// given the tenant by value, and `MaybeUninit` tells the compiler not to assume otherwise.
     owner: MaybeUninit<Owner<'static, T>>,
-    _shared: Shared<T>,
+    _queue: RawQueue<T>,
 }
 
 impl<T> Tenant<T> {
-    pub(crate) fn new(shared: &Shared<T>) -> Self {
-        // SAFETY: the reference goes only into `owner`, which `_shared` outlives. An owner hands
-        // out nothing that borrows the hub for longer than the owner itself is borrowed.
-        let hub = unsafe { &*ptr::from_ref(shared.hub()) };
+    pub(crate) fn new(raw: &RawQueue<T>) -> Self {
+        // SAFETY: the reference goes only into `owner`, which `_queue` outlives. An owner hands
+        // out nothing that borrows the shared state for longer than the owner itself is borrowed.
+        let shared = unsafe { &*ptr::from_ref(raw.shared()) };
         Self {
-            // SAFETY: the hub was made for `T`, the lease is its own, and `drop` calls `leave`.
-            owner: MaybeUninit::new(unsafe { Owner::new(hub, hub.lease()) }),
-            _shared: shared.clone(),
+            // SAFETY: the shared state was made for `T`, the lease is its own, and `drop` calls `leave`.
+            owner: MaybeUninit::new(unsafe { Owner::new(shared, shared.lease()) }),
+            _queue: raw.clone(),
         }
     }
 

@@ -61,7 +61,7 @@ impl<T: Send> PendingQueue<T> {
     pub fn crew(&self, members: usize) -> Crew<T> {
         let size = NonZero::new(members).or_else(|| thread::available_parallelism().ok());
         let size = size.map_or(1, NonZero::get);
-        let roll = Arc::new(Roll::new(size, self.shared.hub().bell.seats().clone()));
+        let roll = Arc::new(Roll::new(size, self.raw.shared().sleepers.seats().clone()));
         let workers = (0..size).map(|_| self.worker()).collect();
         Crew {
             workers,

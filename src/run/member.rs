@@ -52,7 +52,7 @@ enum Survey {
 impl<T: Send> Member<T> {
     pub(super) fn new(worker: Worker<T>, roll: Arc<Roll>) -> Self {
         Self {
-            sleeper: worker.queue().shared.hub().bell.seats().sleeper(),
+            sleeper: worker.queue().raw.shared().sleepers.seats().sleeper(),
             worker,
             roll,
             made_in_panic: std::thread::panicking(),
@@ -90,7 +90,7 @@ impl<T: Send> Member<T> {
     #[cold]
     #[inline(never)]
     fn wait(&mut self) -> Option<T> {
-        let seats = self.worker.queue().shared.hub().bell.seats();
+        let seats = self.worker.queue().raw.shared().sleepers.seats();
         let at_home = self.sleeper.seats().are(seats);
         assert!(
             at_home,
@@ -140,8 +140,8 @@ impl<T: Send> Member<T> {
     /// Steps S1 to S4 of the bell. Returns whether somebody woke this member.
     fn sleep(&mut self, unguarded_length: Duration) -> bool {
         self.sleeper.sit(|| {
-            let hub = self.worker.queue().shared.hub();
-            let guarded = hub.bell.arm(&hub.barrier);
+            let shared = self.worker.queue().raw.shared();
+            let guarded = shared.sleepers.arm(&shared.barrier);
             match survey(&self.roll, &mut self.worker) {
                 Survey::Nothing if guarded => sync::sleep(LONGEST_SLEEP),
                 Survey::Nothing => sync::nap(unguarded_length),

@@ -16,15 +16,15 @@ use self::read::Reader;
 pub(crate) use self::send::ForeignLane;
 use self::write::Writer;
 use super::block::Block;
-use super::hub::Hub;
 use super::lane::Lane;
 use super::reclaim::Hazard;
 use super::registry::{Entry, Key, Lease};
+use super::shared::Shared;
 
 pub(crate) struct Owner<'q, T> {
     writer: Writer,
     reader: Reader,
-    hub: &'q Hub,
+    shared: &'q Shared,
     lease: Lease<'q, Lane>,
     /// The lane where this owner last found something to steal.
     victim: &'q Entry<Lane>,
@@ -42,16 +42,16 @@ impl<'q, T> Owner<'q, T> {
     ///
     /// # Safety
     ///
-    /// The hub's items are `T`s, and the lease is on one of its lanes. An owner that pops must
+    /// The queue's items are `T`s, and the lease is on one of its lanes. An owner that pops must
     /// call [`Self::leave`] before it is dropped.
     #[inline]
-    pub(super) unsafe fn new(hub: &'q Hub, lease: Lease<'q, Lane>) -> Self {
+    pub(super) unsafe fn new(shared: &'q Shared, lease: Lease<'q, Lane>) -> Self {
         let lane = lease.entry();
         Self {
             // SAFETY: the lease makes this owner the holder of the lane's blocks.
             writer: unsafe { Writer::resume(lane.writing.get()) },
             reader: Reader::resume(lane.reading.get()),
-            hub,
+            shared,
             lease,
             victim: lane,
             _items: PhantomData,
@@ -83,14 +83,14 @@ impl<'q, T> Owner<'q, T> {
     }
 
     pub(crate) fn key(&self) -> Key {
-        // SAFETY: the lane is one of the hub's.
-        unsafe { self.hub.lanes.key(self.lane()) }
+        // SAFETY: the lane is one of the queue's.
+        unsafe { self.shared.lanes.key(self.lane()) }
     }
 
     /// How many items each lane of the queue holds.
     pub(crate) fn lane_lens(&mut self) -> impl Iterator<Item = usize> {
-        let lanes = self.hub.lanes.iter();
-        // SAFETY: the lanes and the hazard are the hub's.
+        let lanes = self.shared.lanes.iter();
+        // SAFETY: the lanes and the hazard are the queue's.
         lanes.map(|lane| unsafe { lane.len(self.hazard()) })
     }
 }

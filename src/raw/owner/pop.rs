@@ -68,7 +68,7 @@ impl<T> Owner<'_, T> {
         let mut count = 0;
         while count < limit {
             // Room comes before the claim, so that a panic in `reserve` loses no item.
-            let wanted = (limit - count).min(self.hub.reclaimer.stock().capacity());
+            let wanted = (limit - count).min(self.shared.reclaimer.pool().capacity());
             buffer.reserve(wanted);
             let amount = |ready: usize| ready.min(wanted);
             let claimed = self.try_claim(amount);

@@ -47,7 +47,7 @@ impl<T> Owner<'_, T> {
     ) -> Result<Claimed, Setback> {
         if let Some(block) = self.reader.reserved {
             // SAFETY: this owner holds its reading block.
-            let slots = unsafe { block.claim() }.take_reserved(amount, &self.hub.barrier)?;
+            let slots = unsafe { block.claim() }.take_reserved(amount, &self.shared.barrier)?;
             return Ok(Claimed { block, slots });
         }
         aside();
@@ -83,7 +83,7 @@ impl<T> Owner<'_, T> {
 
     /// Replaces the empty reading block with the next of the lane. Returns whether there was one.
     fn advance(&mut self) -> bool {
-        // SAFETY: the list and the hazard are the hub's.
+        // SAFETY: the list and the hazard are the queue's.
         if let Some(block) = unsafe { self.lane().list.dequeue(self.hazard()) } {
             self.adopt(block);
             return true;
@@ -102,7 +102,7 @@ impl<T> Owner<'_, T> {
     pub(super) fn adopt(&mut self, block: Block) {
         self.read_from(Some(block));
         // A worker may have gone to sleep while the block was in no place.
-        self.hub.notify();
+        self.shared.notify();
     }
 
     /// Replaces the empty reading block with `new`, which this owner holds.
@@ -118,14 +118,14 @@ impl<T> Owner<'_, T> {
         self.lane().reading.set(new);
         if let Some(old) = old.filter(|_| old != self.writer.block) {
             // SAFETY: the block is empty, gets no more items, and has now left both places.
-            unsafe { self.hub.reclaimer.retire(old) };
+            unsafe { self.shared.reclaimer.retire(old) };
         }
     }
 
     fn try_reserve(&mut self, block: Block) {
         if self.reader.back_off > 0 {
             self.reader.back_off -= 1;
-        } else if self.hub.barrier.is_usable() {
+        } else if self.shared.barrier.is_usable() {
             // SAFETY: this owner holds its reading block.
             self.reader.reserved = unsafe { block.claim() }.reserve().then_some(block);
         }

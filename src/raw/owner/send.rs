@@ -13,14 +13,18 @@ pub(crate) struct ForeignLane;
 struct Parcel<'o, 'q, T> {
     sender: &'o mut Owner<'q, T>,
     lane: &'q Lane,
+    key: Key,
     writer: Writer,
 }
 
 impl<T> Drop for Parcel<'_, '_, T> {
     fn drop(&mut self) {
         if let Some(block) = self.writer.block {
-            // SAFETY: the sender made the block, and has put it nowhere. The lane is the hub's.
-            unsafe { self.sender.close(block, self.lane) };
+            // SAFETY: the sender made the block, and has put it nowhere. The lane is the queue's.
+            if unsafe { self.sender.close(block, self.lane) } {
+                let shared = self.sender.shared;
+                shared.sleepers.notify_lane(self.key, &shared.barrier);
+            }
         }
     }
 }
@@ -28,24 +32,25 @@ impl<T> Drop for Parcel<'_, '_, T> {
 impl<T> Owner<'_, T> {
     pub(crate) fn send_to(
         &mut self,
-        lane: Key,
+        key: Key,
         mut items: impl Iterator<Item = T>,
     ) -> Result<(), ForeignLane> {
-        let lane = self.hub.lanes.get(lane).ok_or(ForeignLane)?;
+        let lane = self.shared.lanes.get(key).ok_or(ForeignLane)?;
         // Nobody can add to a block once it is sent, so blocks are cut to the size that the
         // iterator promises, and double when it outlasts its promise.
         let mut sent = 0_usize;
         loop {
             let wanted = items.size_hint().0.max(sent).max(1);
             let Some(first) = items.next() else { break };
-            let block = self.hub.reclaimer.stock().make(wanted);
+            let block = self.shared.reclaimer.pool().make(wanted);
             let mut parcel = Parcel {
                 sender: self,
                 lane,
+                key,
                 // SAFETY: the parcel has the new block to itself.
                 writer: unsafe { Writer::resume(Some(block)) },
             };
-            // SAFETY: a new block has room, and the hub's blocks are for `T`.
+            // SAFETY: a new block has room, and the queue's blocks are for `T`.
             if unsafe { parcel.writer.write(first, &mut items, usize::MAX) } {
                 break;
             }

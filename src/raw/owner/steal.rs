@@ -14,8 +14,8 @@ use super::Owner;
 use crate::raw::block::Block;
 use crate::raw::claim::{Claim, Mode};
 use crate::raw::lane::{Lane, Place};
+use crate::raw::pool::Pool;
 use crate::raw::registry::Entry;
-use crate::raw::stock::Stock;
 use crate::sync::{self, CHECKED};
 
 /// The pauses between a thief's glances at a block that is filling. A glance takes away the cache
@@ -52,9 +52,9 @@ impl<T> Owner<'_, T> {
         let own = self.lane();
         for reach in [Reach::Shared, Reach::Reserved] {
             let mut missed = Miss::Empty;
-            let lanes = self.hub.lanes.round(self.victim);
+            let lanes = self.shared.lanes.round(self.victim);
             for lane in lanes.filter(|lane| !ptr::eq(*lane, own)) {
-                // SAFETY: the lane comes from the hub's registry.
+                // SAFETY: the lane comes from the queue's registry.
                 match unsafe { self.steal_from(lane, reach) } {
                     Ok(item) => {
                         self.victim = lane;
@@ -73,10 +73,10 @@ impl<T> Owner<'_, T> {
 
     /// # Safety
     ///
-    /// The lane is one of the hub's.
+    /// The lane is one of the queue's.
     unsafe fn steal_from(&mut self, lane: &Entry<Lane>, reach: Reach) -> Result<T, Miss> {
         loop {
-            // SAFETY: the list and the hazard are the hub's.
+            // SAFETY: the list and the hazard are the queue's.
             while let Some(block) = unsafe { lane.list.dequeue(self.hazard()) } {
                 self.adopt(block);
                 if let Some(item) = self.pop_local() {
@@ -88,7 +88,7 @@ impl<T> Owner<'_, T> {
             let places = [&lane.reading, &lane.writing];
             let skip = usize::from(lane.reading.get() == lane.writing.get());
             for place in &places[skip..] {
-                // SAFETY: the place is the lane's, and the lane is the hub's.
+                // SAFETY: the place is the lane's, and the lane is the queue's.
                 match unsafe { self.steal_half(lane, place, reach) } {
                     Ok(Loot { first, rest }) => {
                         if let Some(block) = rest {
@@ -107,14 +107,14 @@ impl<T> Owner<'_, T> {
 
     /// # Safety
     ///
-    /// The place belongs to one of the hub's lanes.
+    /// The place belongs to one of the queue's lanes.
     unsafe fn steal_half(
         &mut self,
         lane: &Entry<Lane>,
         place: &Place,
         reach: Reach,
     ) -> Result<Loot<T>, Miss> {
-        let (hub, own) = (self.hub, self.lane());
+        let (shared, own) = (self.shared, self.lane());
         let guard = place.protect(self.hazard()).ok_or(Miss::Empty)?;
         // SAFETY: the guard protects the block until this function returns.
         let claim = unsafe { guard.block().claim() };
@@ -137,12 +137,12 @@ impl<T> Owner<'_, T> {
             } else if glance.mode == Mode::Reserved {
                 // Once is enough, unless the barrier fails, and then asking again would not help.
                 may_ask = false;
-                if claim.hand_over(&hub.barrier) {
+                if claim.hand_over(&shared.barrier) {
                     own.hand_overs.increment();
                 }
             } else if let Ok(slots) = claim.take_shared(|ready| ready.div_ceil(2)) {
                 // SAFETY: the guard protects the block, which is for `T`, and the slots are ours.
-                return Ok(unsafe { carry_off(guard.block(), slots, hub.reclaimer.stock()) });
+                return Ok(unsafe { carry_off(guard.block(), slots, shared.reclaimer.pool()) });
             }
         }
     }
@@ -179,14 +179,14 @@ fn linger(lane: &Lane, claim: &Claim, seen: usize) -> bool {
 ///
 /// # Safety
 ///
-/// `from` is live, and it and `stock` are one queue's, whose items are `T`s. The caller has
+/// `from` is live, and it and `pool` are one queue's, whose items are `T`s. The caller has
 /// claimed the slots, of which there is at least one.
-unsafe fn carry_off<T>(from: Block, slots: Range<usize>, stock: &Stock) -> Loot<T> {
+unsafe fn carry_off<T>(from: Block, slots: Range<usize>, pool: &Pool) -> Loot<T> {
     let others = slots.len() - 1;
     // SAFETY: the caller's promise.
     let source = unsafe { from.slots::<T>(slots) };
     let rest = (others > 0).then(|| {
-        let block = stock.make(others);
+        let block = pool.make(others);
         // SAFETY: the new block is ours alone. No block is larger than full size, so this one has
         // all the slots asked for.
         unsafe {

@@ -2,8 +2,8 @@
 
 use super::Owner;
 use crate::raw::block::Block;
-use crate::raw::hub::Hub;
 use crate::raw::lane::Lane;
+use crate::raw::shared::Shared;
 
 /// The one writer of a block. Without a block, both numbers are zero.
 pub(super) struct Writer {
@@ -81,7 +81,7 @@ impl Drop for Run<'_> {
 }
 
 /// Tells sleepers on drop, so also when an iterator panics.
-struct Notify<'q>(&'q Hub);
+struct Notify<'q>(&'q Shared);
 
 impl Drop for Notify<'_> {
     #[inline]
@@ -102,7 +102,7 @@ impl<T> Owner<'_, T> {
             block.slots::<T>(index..index + 1).write(item);
             block.claim().publish(index + 1);
         }
-        self.hub.notify();
+        self.shared.notify();
         // After the light barrier, so that a loop of pushes can keep the index in a register. It is
         // always reached, since `notify` cannot panic.
         self.writer.written = index + 1;
@@ -116,8 +116,8 @@ impl<T> Owner<'_, T> {
             let more = items.size_hint().0.saturating_sub(1);
             let Some(first) = items.next() else { return };
             self.make_room();
-            let _notify = Notify(self.hub);
-            // SAFETY: there is room now, and the hub's blocks are for `T`.
+            let _notify = Notify(self.shared);
+            // SAFETY: there is room now, and the queue's blocks are for `T`.
             if unsafe { self.writer.write(first, &mut items, more) } {
                 return;
             }
@@ -134,8 +134,8 @@ impl<T> Owner<'_, T> {
     #[cold]
     #[inline(never)]
     fn open_block(&mut self) {
-        let stock = self.hub.reclaimer.stock();
-        let block = stock.make(stock.capacity());
+        let pool = self.shared.reclaimer.pool();
+        let block = pool.make(pool.capacity());
         // An owner that fills blocks and reads none gets its memory back from other cores.
         if self.writer.block.is_some() && self.reader.block.is_none() {
             // SAFETY: the block is new, and is for `T`.
@@ -154,24 +154,26 @@ impl<T> Owner<'_, T> {
         if let Some(old) = old.filter(|_| old != self.reader.block) {
             // SAFETY: it has now left both places. Only a reading block is ever reserved, and a
             // writing block has never been listed.
-            unsafe { self.close(old, self.lane()) };
+            if unsafe { self.close(old, self.lane()) } {
+                // A worker may have gone to sleep while the block was in no place.
+                self.shared.notify();
+            }
         }
     }
 
-    /// Enqueues `block` on `lane`, or retires it if it has no items.
+    /// Enqueues `block` on `lane`, or retires it if it has no items. Returns whether it had any.
     ///
     /// # Safety
     ///
     /// This owner wrote and holds the block, which is shared, in no place, and has never been in a
-    /// list. The lane is one of the hub's.
-    pub(super) unsafe fn close(&mut self, block: Block, lane: &Lane) {
+    /// list. The lane is one of the queue's.
+    pub(super) unsafe fn close(&mut self, block: Block, lane: &Lane) -> bool {
         // SAFETY: the caller's promise.
-        if unsafe { lane.list.enqueue(block, self.hazard()) } {
-            // A worker may have gone to sleep while the block was in no place.
-            self.hub.notify();
-        } else {
+        let listed = unsafe { lane.list.enqueue(block, self.hazard()) };
+        if !listed {
             // SAFETY: a block that the list refuses is empty, and still in no place.
-            unsafe { self.hub.reclaimer.retire(block) };
+            unsafe { self.shared.reclaimer.retire(block) };
         }
+        listed
     }
 }

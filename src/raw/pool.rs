@@ -14,7 +14,7 @@ const BLOCK_BYTES: usize = 16 << 10;
 const SPARE_BYTES: usize = 384 << 10;
 const MAX_SPARES: usize = if CHECKED { 1 } else { 32 };
 
-pub(crate) struct Stock {
+pub(crate) struct Pool {
     item: Layout,
     /// The capacity of a full-size block. Only those are kept as spares.
     capacity: usize,
@@ -27,7 +27,7 @@ pub(crate) struct Stock {
     pub(crate) retired: Counter,
 }
 
-impl Stock {
+impl Pool {
     pub(crate) fn new(item: Layout, capacity: Option<usize>) -> Self {
         let by_size = (BLOCK_BYTES / item.size().max(1)).max(2);
         let capacity = capacity.unwrap_or(by_size).clamp(1, MAX_SLOTS);
@@ -73,7 +73,7 @@ impl Stock {
 
     /// # Safety
     ///
-    /// `memory` came from `make` on this stock with `capacity` slots, and is no longer in use.
+    /// `memory` came from `make` on this pool with `capacity` slots, and is no longer in use.
     pub(crate) unsafe fn take_back(&self, memory: NonNull<Header>, capacity: usize) {
         let kept = self.spares_for(capacity).iter().any(|spare| {
             // Relaxed: only saves a CAS. Release: pairs with the Acquire swap in `take_spare`, so
@@ -106,7 +106,7 @@ impl Stock {
     }
 }
 
-impl Drop for Stock {
+impl Drop for Pool {
     fn drop(&mut self) {
         for spare in &self.spares {
             // Relaxed: `&mut self` comes after every other access.

@@ -19,16 +19,16 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::barrier::Barrier;
-use super::registry::{Lease, Registry};
+use super::registry::{Key, Lease, Registry};
 use crate::sync::{self, AtomicBool, AtomicPtr, Thread};
 
-pub(crate) struct Bell {
+pub(crate) struct Sleepers {
     /// Padded, because every push reads it.
     armed: CachePadded<AtomicBool>,
     seats: Seats,
 }
 
-impl Bell {
+impl Sleepers {
     pub(crate) fn new() -> Self {
         Self {
             armed: CachePadded::new(AtomicBool::new(false)),
@@ -49,6 +49,11 @@ impl Bell {
         if self.armed.load(Relaxed) {
             self.ring();
         }
+    }
+
+    /// [`Self::notify`], for items that were sent to `_lane`.
+    pub(crate) fn notify_lane(&self, _lane: Key, barrier: &Barrier) {
+        self.notify(barrier);
     }
 
     #[cold]

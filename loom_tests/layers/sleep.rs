@@ -7,10 +7,10 @@ use loom::sync::atomic::AtomicBool;
 
 use crate::explore::{explore, spawn};
 use crate::raw::barrier::Barrier;
-use crate::raw::bell::Bell;
+use crate::raw::sleep::Sleepers;
 
 struct Room {
-    bell: Bell,
+    sleepers: Sleepers,
     barrier: Barrier,
     /// Stands for the queue having an item, or for the run being over.
     news: AtomicBool,
@@ -18,7 +18,7 @@ struct Room {
 
 fn room() -> Rc<Room> {
     Rc::new(Room {
-        bell: Bell::new(),
+        sleepers: Sleepers::new(),
         barrier: Barrier::new(true),
         news: AtomicBool::new(false),
     })
@@ -26,12 +26,12 @@ fn room() -> Rc<Room> {
 
 /// Starts a thread that waits for the news. It returns whether it had to sleep.
 fn listener(room: &Rc<Room>, arms: bool) -> loom::thread::JoinHandle<bool> {
-    let (room, sleeper) = (Rc::clone(room), room.bell.seats().sleeper());
+    let (room, sleeper) = (Rc::clone(room), room.sleepers.seats().sleeper());
     spawn(move || {
         let (mut slept, mut heard, mut woken) = (false, false, false);
         while !heard {
             woken |= sleeper.sit(|| {
-                assert!(!arms || room.bell.arm(&room.barrier));
+                assert!(!arms || room.sleepers.arm(&room.barrier));
                 heard = room.news.load(Relaxed);
                 if !heard {
                     slept = true;
@@ -52,7 +52,7 @@ fn one_ring_reaches_two_sleepers_in_turn() {
         let room = room();
         let listeners = [(); 2].map(|()| listener(&room, true));
         room.news.store(true, Relaxed);
-        room.bell.notify(&room.barrier);
+        room.sleepers.notify(&room.barrier);
         let slept = listeners.map(|thread| u8::from(thread.join().unwrap()));
         slept.iter().sum::<u8>()
     });
@@ -64,9 +64,9 @@ fn an_earlier_ring_does_not_silence_the_bell() {
     explore(4, [false, true], || {
         let room = room();
         let listener = listener(&room, true);
-        room.bell.notify(&room.barrier);
+        room.sleepers.notify(&room.barrier);
         room.news.store(true, Relaxed);
-        room.bell.notify(&room.barrier);
+        room.sleepers.notify(&room.barrier);
         listener.join().unwrap()
     });
 }
@@ -77,7 +77,7 @@ fn waking_all_needs_no_barrier() {
         let room = room();
         let listener = listener(&room, false);
         room.news.store(true, Relaxed);
-        room.bell.seats().wake_all();
+        room.sleepers.seats().wake_all();
         listener.join().unwrap()
     });
 }
