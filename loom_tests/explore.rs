@@ -1,5 +1,7 @@
 //! Runs a model under loom, and checks that it was not vacuous.
 
+#![cfg(feature = "loom")]
+
 #[cfg(not(loom))]
 compile_error!("run these tests with `cargo loom`, and with RUSTFLAGS unset");
 

@@ -21,6 +21,9 @@ from faults import UNSEEN, Fault, all_faults
 ROOT = Path(__file__).resolve().parent.parent
 SCRATCH = ROOT / "target" / "mutate"
 TIME_LIMIT_S = 300
+# Cargo needs every member of the workspace, whichever it builds.
+MEMBERS = ["benches", "check", "fuzz", "loom_tests", "tests"]
+FOLDERS = [*MEMBERS, "src", "examples", "docs", ".cargo"]
 
 
 @dataclass(frozen=True)
@@ -76,9 +79,9 @@ def first_failure() -> str | None:
 def copy_project() -> None:
     """Refreshes the scratch copy, and keeps its build products."""
     SCRATCH.mkdir(parents=True, exist_ok=True)
-    for folder in ["src", "tests", "loom_tests", "examples", "benches", "docs", ".cargo"]:
+    for folder in FOLDERS:
         shutil.rmtree(SCRATCH / folder, ignore_errors=True)
-        ignore = shutil.ignore_patterns("target")
+        ignore = shutil.ignore_patterns("target", "corpus", "artifacts")
         shutil.copytree(ROOT / folder, SCRATCH / folder, ignore=ignore, copy_function=shutil.copy)
     for file in ["Cargo.toml", "Cargo.lock", "README.md"]:
         shutil.copy(ROOT / file, SCRATCH)

@@ -36,7 +36,7 @@ def expect(what: str, found: object, wanted: object) -> None:
 def unpack(scratch: Path) -> Path:
     for old in BUILD.glob("package/*.crate"):
         old.unlink()
-    cargo(ROOT, "package", "--allow-dirty", "--no-verify")
+    cargo(ROOT, "package", "--package=pending-queue", "--allow-dirty", "--no-verify")
     (archive,) = BUILD.glob("package/*.crate")
     with tarfile.open(archive) as files:
         files.extractall(scratch)

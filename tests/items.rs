@@ -1,7 +1,5 @@
 //! Items of every shape, and their destructors.
 
-mod support;
-
 use std::cell::Cell;
 use std::fmt::Debug;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -72,7 +70,7 @@ impl<I: Iterator> Iterator for Liar<I> {
     }
 }
 
-in_both_modes!(
+support::in_both_modes!(
     zero_sized,
     zero_sized_with_a_destructor,
     thirty_two_kib,

@@ -1,7 +1,5 @@
 //! How much memory a queue holds, under a counting allocator.
 
-mod support;
-
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::collections::HashSet;
@@ -54,7 +52,7 @@ impl Meter {
     }
 }
 
-in_both_modes!(
+support::in_both_modes!(
     ten_million_items_are_packed_and_the_owner_gives_the_memory_back,
     thieves_alone_give_the_memory_back,
     pushes_without_a_worker_share_blocks,

@@ -1,10 +1,6 @@
 //! The model of the `operations` fuzzer, on seeded inputs.
 
-#[path = "models/input.rs"]
-mod input;
-#[path = "models/operations/mod.rs"]
-mod operations;
-mod support;
+use support::{input, operations};
 
 #[test]
 fn any_sequence_of_calls_keeps_the_guarantees() {

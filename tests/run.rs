@@ -1,7 +1,5 @@
 //! Running: waking, termination, stopping and panics. A hang is caught by the watchdog.
 
-mod support;
-
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -33,7 +31,7 @@ fn finish_tree(queue: &PendingQueue<usize>, threads: usize, size: usize, ledger:
     ledger.assert_each_once();
 }
 
-in_both_modes!(
+support::in_both_modes!(
     a_tree_is_drained_on_any_number_of_threads,
     short_runs_neither_hang_nor_end_early,
     a_run_takes_the_items_of_a_stalled_outside_worker,
@@ -315,7 +313,7 @@ fn two_runs_share_a_queue(mode: Mode) {
 }
 
 #[cfg(all(target_pointer_width = "64", not(miri)))]
-in_both_modes!(a_thread_that_fails_to_spawn_loses_nothing);
+support::in_both_modes!(a_thread_that_fails_to_spawn_loses_nothing);
 
 #[cfg(all(target_pointer_width = "64", not(miri)))]
 fn a_thread_that_fails_to_spawn_loses_nothing(mode: Mode) {

@@ -2,8 +2,6 @@
 
 #![cfg(feature = "search")]
 
-mod support;
-
 use std::collections::HashSet;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, Barrier, Mutex};

@@ -2,13 +2,9 @@
 
 #![cfg(feature = "search")]
 
-#[path = "common/graph.rs"]
-mod graph;
-mod support;
-
 use std::collections::BTreeMap;
 
-use support::watched;
+use support::{graph, watched};
 
 fn bytes(seed: u64, most_nodes: usize) -> Vec<u8> {
     let mut rng = fastrand::Rng::with_seed(seed);

@@ -8,8 +8,6 @@
     not(miri)
 ))]
 
-mod support;
-
 use std::ops::ControlFlow;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, Output};

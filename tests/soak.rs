@@ -4,8 +4,6 @@
 
 #![cfg(all(any(target_os = "linux", windows), not(miri)))]
 
-mod support;
-
 use std::num::NonZero;
 use std::thread;
 

@@ -1,7 +1,5 @@
 //! Many threads, millions of boxed ids: each arrives once.
 
-mod support;
-
 use std::sync::Barrier;
 use std::thread;
 use std::time::Duration;
@@ -47,7 +45,7 @@ fn churn(queue: &PendingQueue<Id>, workers: usize, ids: usize, burst: usize) {
     assert!(queue.stats().steals > 0);
 }
 
-in_both_modes!(
+support::in_both_modes!(
     each_id_arrives_once,
     each_id_arrives_once_through_two_slot_blocks,
     hovering_at_a_block_boundary_loses_nothing,

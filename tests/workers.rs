@@ -1,14 +1,12 @@
 //! Order, and reach: what one worker leaves, another gets.
 
-mod support;
-
 use std::sync::mpsc;
 use std::thread;
 
 use pending_queue::PendingQueue;
 use support::{Mode, drain, scaled, sorted};
 
-in_both_modes!(
+support::in_both_modes!(
     a_worker_pops_its_own_pushes_in_order,
     a_stalled_owner_strands_nothing,
     a_stalled_thief_strands_nothing,

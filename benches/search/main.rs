@@ -1,11 +1,6 @@
 //! The `original-queue` search with 2 threads and 3 nodes, on all cores: as it ships, with its
 //! queue replaced by crossbeam-deque, and against stateright's search of the same model.
 
-#![allow(
-    clippy::duplicate_mod,
-    reason = "the models are compiled once for each search"
-)]
-
 mod on_crossbeam;
 mod on_stateright;
 mod stand_in;
@@ -14,11 +9,8 @@ use std::num::NonZero;
 use std::time::Duration;
 
 use criterion::{Criterion, SamplingMode, Throughput};
+use pending_check::models;
 use pending_queue::search;
-
-#[allow(dead_code, reason = "only one model is measured")]
-#[path = "../../examples/check/models/mod.rs"]
-mod models;
 
 #[derive(Debug, PartialEq)]
 struct Counts {

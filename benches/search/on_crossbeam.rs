@@ -8,7 +8,7 @@ use crate::{Counts, NODES, THREADS};
 mod search;
 
 #[allow(dead_code, reason = "only one model is measured")]
-#[path = "../../examples/check/models/mod.rs"]
+#[path = "../../check/src/models/mod.rs"]
 mod models;
 
 pub fn explore(workers: usize) -> Counts {

@@ -2,12 +2,8 @@
 
 #![no_main]
 
-#[path = "../../tests/models/input.rs"]
-mod input;
 mod mutator;
-#[path = "../../tests/models/operations/mod.rs"]
-mod operations;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    operations::check(bytes);
+    support::operations::check(bytes);
 });

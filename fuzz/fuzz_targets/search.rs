@@ -2,9 +2,6 @@
 
 #![no_main]
 
-#[path = "../../tests/common/graph.rs"]
-mod graph;
-
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    graph::check(bytes);
+    support::graph::check(bytes);
 });

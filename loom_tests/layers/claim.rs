@@ -5,9 +5,9 @@ use std::rc::Rc;
 
 use loom::cell::Cell;
 
-use crate::explore::{explore, spawn};
 use crate::raw::barrier::Barrier;
 use crate::raw::claim::{Claim, Ending, Mode, Setback};
+use explore::{explore, spawn};
 
 struct Fixture {
     claim: Claim,

@@ -4,12 +4,12 @@ use std::alloc::Layout;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use crate::explore::{explore, spawn};
 use crate::raw::block::Block;
 use crate::raw::ends::{AtomicEnds, Ends};
 use crate::raw::list::{List, settle_tail};
 use crate::raw::pool::Pool;
 use crate::raw::reclaim::{Hazard, Reclaimer};
+use explore::{explore, spawn};
 
 pub fn reclaimer() -> Arc<Reclaimer> {
     Arc::new(Reclaimer::new(Pool::new(Layout::new::<u8>(), Some(1))))

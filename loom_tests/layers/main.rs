@@ -28,9 +28,6 @@ mod run {
 #[path = "../../src/sync/mod.rs"]
 mod sync;
 
-#[path = "../explore.rs"]
-mod explore;
-
 mod claim;
 mod list;
 mod memory;

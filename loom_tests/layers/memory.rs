@@ -3,10 +3,10 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use crate::explore::{explore, spawn};
 use crate::list::{block_with, reclaimer};
 use crate::raw::lane::Lane;
 use crate::raw::reclaim::Hazard;
+use explore::{explore, spawn};
 
 #[test]
 fn a_protected_block_outlives_its_retirement() {

@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use loom::cell::Cell;
 
-use crate::explore::{explore, spawn};
 use crate::raw::registry::Registry;
+use explore::{explore, spawn};
 
 /// Each holder bumps a plain counter, so two at once, or a missing ordering, is a data race.
 #[test]

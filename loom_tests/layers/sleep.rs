@@ -5,9 +5,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use loom::sync::atomic::AtomicBool;
 
-use crate::explore::{explore, spawn};
 use crate::raw::barrier::Barrier;
 use crate::raw::sleep::Sleepers;
+use explore::{explore, spawn};
 
 struct Room {
     sleepers: Sleepers,

@@ -5,7 +5,7 @@ use loom::thread::JoinHandle;
 use pending_queue::{Member, PendingQueue};
 
 use crate::Mode;
-use crate::explore::{explore, spawn};
+use explore::{explore, spawn};
 
 in_both_modes!(
     sleep_against_a_push,

@@ -1,8 +1,5 @@
 //! The library through its public interface, with the real `haphazard`, in both barrier modes.
 
-#[path = "../explore.rs"]
-mod explore;
-
 use pending_queue::{PendingQueue, Worker};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use loom::cell::Cell;
 
-use crate::explore::{explore, spawn};
 use crate::{Mode, assert_each_once, go};
+use explore::{explore, spawn};
 
 in_both_modes!(
     a_claim_against_a_push,

@@ -4,7 +4,6 @@
 //! cargo bench --bench queues -- 'burst-4096/(pending-queue|crossbeam-fifo)$'
 //! ```
 
-#[path = "../common/mod.rs"]
 mod common;
 
 use std::collections::VecDeque;

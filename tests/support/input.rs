@@ -30,7 +30,6 @@ pub type Reached = BTreeSet<&'static str>;
 
 /// Gives `check` the `length` random bytes of each seed below `seeds`, and asserts that every case
 /// in `expected` was reached.
-#[cfg(test)]
 pub fn check_seeds(seeds: u64, length: usize, expected: &[&str], check: impl Fn(&[u8]) -> Reached) {
     let mut reached = Reached::new();
     let mut bytes = vec![0; length];

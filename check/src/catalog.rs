@@ -1,13 +1,15 @@
 //! The list of models, and which flags each takes.
 
 use crate::findings::{Findings, examine};
-use crate::models::better_mutex::BetterMutex;
-use crate::models::block_list::{self, BlockList};
-use crate::models::futex_mutex::FutexMutex;
-use crate::models::original_queue::{self, OriginalQueue};
-use crate::models::rwlock::RwLock;
-use crate::models::{Variant, dekker, message_passing, spin_lock, store_buffering, ticket_lock};
-use crate::search::Search;
+use pending_check::models::better_mutex::BetterMutex;
+use pending_check::models::block_list::{self, BlockList};
+use pending_check::models::futex_mutex::FutexMutex;
+use pending_check::models::original_queue::{self, OriginalQueue};
+use pending_check::models::rwlock::RwLock;
+use pending_check::models::{
+    Variant, dekker, message_passing, spin_lock, store_buffering, ticket_lock,
+};
+use pending_queue::search::Search;
 
 pub struct Entry {
     pub name: &'static str,
@@ -31,7 +33,7 @@ const fn up_to(most: usize, default: u8) -> Option<Size> {
     Some(Size { most, default })
 }
 
-pub static SHELF: [Entry; 10] = [
+pub static CATALOG: [Entry; 10] = [
     Entry {
         name: "original-queue",
         holds: "Rumur's pending queue: no leak, no double use, no use after free",

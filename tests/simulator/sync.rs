@@ -11,9 +11,6 @@ use crate::schedules::machine::{self, MAX_THREADS, Status, Word};
 pub(crate) use crate::schedules::heap::{Shadow, alloc, dealloc};
 pub(crate) use std::sync::Arc;
 
-#[path = "../../../src/sync/counter.rs"]
-mod counter;
-
 pub(crate) const CHECKED: bool = true;
 
 macro_rules! per_thread {
@@ -79,11 +76,11 @@ pub(crate) fn current_thread() -> Thread {
 /// Not a step, but it drains the store buffer as any read-modify-write does. The count that opens
 /// a retirement thus stands in for `haphazard`'s fence, which the machine cannot see.
 #[derive(Default)]
-pub(crate) struct Counter(counter::Counter);
+pub(crate) struct Counter(crate::counter::Counter);
 
 impl Counter {
     pub(crate) const fn new() -> Self {
-        Self(counter::Counter::new())
+        Self(crate::counter::Counter::new())
     }
 
     pub(crate) fn increment(&self) -> u64 {

@@ -1,6 +1,6 @@
 //! Concurrent calls on a simulated machine, where the input chooses who takes each atomic step.
 //!
-//! The code under test is the library's own source: see `library.rs`. The atomics inside
+//! The code under test is the library's own source: see `lib.rs`. The atomics inside
 //! `haphazard` and `Arc` are real, so they take effect at once and are not steps.
 
 mod calls;

@@ -3,16 +3,8 @@
 // Coroutines switch stacks in assembly, which Miri cannot run.
 #![cfg(not(miri))]
 
-#[path = "models/input.rs"]
-mod input;
-#[path = "models/schedules/library.rs"]
-mod library;
-#[path = "models/schedules/mod.rs"]
-mod schedules;
-
-use input::check_seeds;
-use library::*;
-use schedules::{Scenario, check};
+use simulator::schedules::{Scenario, check};
+use support::input::check_seeds;
 
 const INPUT_BYTES: usize = 600;
 const IN_EVERY_SCENARIO: [&str; 8] = [

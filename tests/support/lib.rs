@@ -1,6 +1,8 @@
-//! What the queue's integration tests share.
+//! What the queue's tests and fuzzers share.
 
-#![allow(dead_code, reason = "each test binary uses its own part of this")]
+pub mod graph;
+pub mod input;
+pub mod operations;
 
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -36,7 +38,7 @@ impl Mode {
 macro_rules! in_both_modes {
     ($($name:ident),*) => {$(
         mod $name {
-            use $crate::support::{Mode, watched};
+            use $crate::{Mode, watched};
 
             #[test]
             fn barrier() {

@@ -1,14 +1,14 @@
 //! Each model holds, and each fault is found with a trace that replays.
 
-use crate::models::better_mutex::BetterMutex;
-use crate::models::block_list::BlockList;
-use crate::models::futex_mutex::FutexMutex;
-use crate::models::original_queue::{self, OriginalQueue};
-use crate::models::rwlock::RwLock;
-use crate::models::{
+use pending_check::models::better_mutex::BetterMutex;
+use pending_check::models::block_list::BlockList;
+use pending_check::models::futex_mutex::FutexMutex;
+use pending_check::models::original_queue::{self, OriginalQueue};
+use pending_check::models::rwlock::RwLock;
+use pending_check::models::{
     Describe, Variant, dekker, message_passing, spin_lock, store_buffering, ticket_lock,
 };
-use crate::search::{Failure, Fault, Limit, Search, Verdict};
+use pending_queue::search::{Failure, Fault, Limit, Search, Verdict};
 
 fn size(threads: u8, nodes: u8) -> Variant {
     Variant {

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use crate::shelf::SHELF;
+use crate::catalog::CATALOG;
 use crate::{Exit, run};
 
 struct Output {
@@ -59,7 +59,7 @@ fn the_summary_has_the_counts() {
 
 #[test]
 fn every_model_is_ok_and_every_bug_has_a_trace() {
-    for model in &SHELF {
+    for model in &CATALOG {
         let size = model.nodes.map_or("", |_| " --nodes 2");
         let object = json_of(&format!("{}{size}", model.name), Exit::Ok);
         assert_eq!(object["verdict"], "ok");
@@ -73,8 +73,8 @@ fn every_model_is_ok_and_every_bug_has_a_trace() {
 
 #[test]
 fn every_size_starts() {
-    for model in &SHELF {
-        let flags = |name: &str, size: Option<crate::shelf::Size>| match size {
+    for model in &CATALOG {
+        let flags = |name: &str, size: Option<crate::catalog::Size>| match size {
             Some(size) => Vec::from_iter((1..=size.most).map(|n| format!(" --{name} {n}"))),
             None => vec![String::new()],
         };
@@ -141,7 +141,7 @@ fn progress_is_shown_only_on_a_terminal() {
 fn help_lists_every_model() {
     let output = check("--help", false);
     assert_eq!(output.exit, Exit::Ok);
-    for model in &SHELF {
+    for model in &CATALOG {
         assert!(output.out.contains(model.name) && output.out.contains(model.bug));
     }
 }

@@ -8,8 +8,8 @@ use std::time::Duration;
 use lexopt::Arg::{Long, Short, Value};
 use lexopt::{Error, Parser};
 
-use crate::models::Variant;
-use crate::shelf::{Entry, SHELF, Size};
+use crate::catalog::{CATALOG, Entry, Size};
+use pending_check::models::Variant;
 
 pub enum Request {
     Help,
@@ -51,7 +51,7 @@ Models (the first is the default):";
 
 pub fn help() -> String {
     let mut text = USAGE.to_owned();
-    for model in &SHELF {
+    for model in &CATALOG {
         text += &format!("\n  {:<16} {}", model.name, model.holds);
         let sizes = [("threads", &model.threads), ("nodes", &model.nodes)];
         let mut flags = Vec::new();
@@ -71,7 +71,7 @@ pub fn help() -> String {
 
 pub fn parse(args: impl IntoIterator<Item = impl Into<OsString>>) -> Result<Request, Error> {
     let mut options = Options {
-        model: &SHELF[0],
+        model: &CATALOG[0],
         variant: Variant::default(),
         jobs: std::thread::available_parallelism().map_or(1, NonZero::get),
         json: false,
@@ -94,7 +94,7 @@ pub fn parse(args: impl IntoIterator<Item = impl Into<OsString>>) -> Result<Requ
             Long("max-depth") => options.max_depth = limit("--max-depth", &parser.value()?)?,
             Long("max-time") => options.max_time = seconds(&parser.value()?)?,
             Value(name) if !named => {
-                let model = SHELF.iter().find(|model| name == model.name);
+                let model = CATALOG.iter().find(|model| name == model.name);
                 options.model = model.ok_or(format!("no model is called {name:?}; see --help"))?;
                 named = true;
             }

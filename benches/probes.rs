@@ -5,16 +5,19 @@
 //! cargo bench --bench probes -- chain idle
 //! ```
 
-mod barriers;
-#[path = "../common/mod.rs"]
 #[expect(dead_code, reason = "some queues appear in the `queues` target alone")]
 mod common;
-mod crews;
-mod growth;
-mod memory;
-mod thieves;
+mod probes {
+    pub mod barriers;
+    pub mod crews;
+    pub mod growth;
+    pub mod memory;
+    pub mod thieves;
+}
 
 use std::env;
+
+use probes::{barriers, crews, growth, memory, thieves};
 
 /// `memory` is first: garbage that crossbeam deferred in another probe would be freed during it.
 const PROBES: [(&str, fn()); 7] = [

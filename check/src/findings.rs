@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use crate::models::{Describe, Variable};
-use crate::search::{Limit, Search, Verdict, Violation};
+use pending_check::models::{Describe, Variable};
+use pending_queue::search::{Limit, Search, Verdict, Violation};
 
 pub struct Findings {
     pub conclusion: Conclusion,

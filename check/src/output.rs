@@ -4,7 +4,7 @@ use serde_json::{Map, Value, json};
 
 use crate::findings::{Conclusion, Event, Findings, Story};
 use crate::options::Options;
-use crate::search::Progress;
+use pending_queue::search::Progress;
 
 pub fn progress(progress: &Progress) -> String {
     format!(

@@ -1,10 +1,9 @@
-//! Checks a model from a shelf of concurrent protocols. Start with `--help`.
+//! Checks a model from a catalog of concurrent protocols. Start with `--help`.
 
+mod catalog;
 mod findings;
-mod models;
 mod options;
 mod output;
-mod shelf;
 #[cfg(test)]
 mod tests;
 
@@ -15,7 +14,7 @@ use std::time::Duration;
 
 use findings::Conclusion;
 use options::{Options, Request};
-use pending_queue::search::{self, Search};
+use pending_queue::search::Search;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Exit {

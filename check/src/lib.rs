@@ -1,0 +1,5 @@
+//! Models of concurrent protocols, for [`pending_queue::search`].
+
+pub mod models;
+
+use pending_queue::search;
