@@ -1,46 +1,44 @@
-//! Heavy barriers for each million items, in the workloads of the `queues` target.
+//! Heavy barriers for each million items, in the workloads where threads steal.
 
 use std::time::Duration;
 
+use harness::adapter::Adapter;
+use harness::ours::{Mode, Pending};
+use harness::probe::record;
+use harness::searches::{Fibonacci, Queens};
+use harness::streams::ProducerThief;
+use harness::trees::{Tree, Walk, binary_trees, unbalanced_trees};
+use harness::uts::{T1, T3, UtsSearch};
+use harness::{Workload, cores, is_measuring};
 use pending_queue::PendingQueue;
 
-use crate::common::adapter::Adapter;
-use crate::common::ours::{Pending, PendingHandle};
-use crate::common::solo::{Alternate, BURSTS, Batch, WIDE_BURST};
-use crate::common::streams::{ProducerThief, injections};
-use crate::common::trees::{Tree, Walk, binary_trees, unbalanced_trees};
-use crate::common::{Workload, is_measuring};
-use crate::record;
-
 pub fn probe() {
-    BURSTS.iter().for_each(on_workers);
-    on_workers(&Alternate);
-    on_workers(&Batch);
-    on_workers(&WIDE_BURST);
-    binary_trees().for_each(in_both_drivers);
-    on_workers(&ProducerThief);
-    unbalanced_trees().for_each(in_both_drivers);
-    for inject in injections() {
-        let mut team = PendingHandle::team(inject.shape());
-        let queue = team[0].0.queue().clone();
-        count(&inject, "pending-queue", &queue, || {
-            inject.time(&mut team, 1)
-        });
-    }
-}
+    binary_trees().for_each(in_both_orders);
+    unbalanced_trees().for_each(in_both_orders);
+    on_all_cores(Fibonacci::standard());
+    on_all_cores(Queens::standard());
+    on_all_cores(UtsSearch::new(&T1));
+    on_all_cores(UtsSearch::new(&T3));
 
-fn on_workers(workload: &impl Workload) {
-    let mut team = Pending::team(workload.shape());
+    let mut team = Pending::team(ProducerThief.shape());
     let queue = team[0].0.queue().clone();
-    count(workload, "pending-queue", &queue, || {
-        workload.time(&mut team, 1)
+    count(&ProducerThief, Mode::FIFO.name, &queue, || {
+        ProducerThief.time(&mut team, 1)
     });
 }
 
-fn in_both_drivers(walk: Walk<impl Tree>) {
-    on_workers(&walk);
-    let queue = PendingQueue::new();
-    count(&walk, "pending-run", &queue, || walk.time_run(&queue, 1));
+fn on_all_cores(tree: impl Tree) {
+    let threads = cores();
+    in_both_orders(Walk { tree, threads });
+}
+
+fn in_both_orders(walk: Walk<impl Tree>) {
+    if walk.threads > 1 {
+        for mode in [Mode::FIFO, Mode::FIFO_NO_BARRIER] {
+            let queue = mode.queue();
+            count(&walk, mode.name, &queue, || walk.time_run(&queue));
+        }
+    }
 }
 
 /// Repeats `round`, which works on `queue`, for a fifth of a second.

@@ -7,21 +7,21 @@ use std::time::{Duration, Instant};
 use cpu_time::ProcessTime;
 use pending_queue::PendingQueue;
 
-use crate::common::driver::Tally;
-use crate::common::trees::{Tree, Walk};
-use crate::common::{is_measuring, sized};
-use crate::{median, record};
+use harness::driver::Tally;
+use harness::ours::Mode;
+use harness::probe::{median, record};
+use harness::trees::{Tree, Walk};
+use harness::{is_measuring, sized};
 
-fn in_both_modes(measure: impl Fn(&str, PendingQueue<u64>)) {
-    for (name, barrier) in [("pending-queue", true), ("pending-no-barrier", false)] {
-        let queue = PendingQueue::builder().process_barrier(barrier).build();
-        measure(name, queue);
+fn in_each_mode(measure: impl Fn(&str, PendingQueue<u64>)) {
+    for mode in [Mode::FIFO, Mode::FIFO_NO_BARRIER] {
+        measure(mode.name, mode.queue());
     }
 }
 
 /// The CPU time of a whole run on eight threads, spawns included, whose only item sleeps for 2 s.
 pub fn idle() {
-    in_both_modes(|name, queue| {
+    in_each_mode(|name, queue| {
         queue.push(if is_measuring() { 2000 } else { 10 });
         let (cpu, wall) = (ProcessTime::now(), Instant::now());
         let report = queue.crew(8).run_with(
@@ -44,6 +44,9 @@ pub fn idle() {
 struct Chain(u64);
 
 impl Tree for Chain {
+    type Task = u64;
+    type Tally = Tally;
+
     fn name(self) -> String {
         "chain".into()
     }
@@ -63,20 +66,30 @@ impl Tree for Chain {
             push(id + 1);
         }
     }
+
+    fn check(self, tallies: Vec<Tally>) {
+        Tally::check(tallies, self.size());
+    }
 }
 
 /// A chain on one thread and on four, in turn, so that drift affects both alike.
 pub fn chain() {
     let tree = Chain(sized(10_000_000));
-    in_both_modes(|name, queue| {
+    in_each_mode(|name, queue| {
         let per_task = |threads| {
-            let elapsed = Walk { tree, threads }.time_run(&queue, 1);
+            let elapsed = Walk { tree, threads }.time_run(&queue);
             elapsed.as_nanos() as f64 / tree.size() as f64
         };
-        let (one, four): (Vec<_>, Vec<_>) = (0..9).map(|_| (per_task(1), per_task(4))).unzip();
-        let (one, four) = (median(one), median(four));
-        record("chain", "1t", name, one, "ns");
-        record("chain", "4t", name, four, "ns");
-        record("chain", "ratio", name, four / one, "times");
+        let turns = [(); 9].map(|()| (per_task(1), per_task(4)));
+        record("chain", "1t", name, median(turns.map(|(one, _)| one)), "ns");
+        record(
+            "chain",
+            "4t",
+            name,
+            median(turns.map(|(_, four)| four)),
+            "ns",
+        );
+        let ratio = median(turns.map(|(one, four)| four / one));
+        record("chain", "ratio", name, ratio, "times");
     });
 }

@@ -1,72 +1,45 @@
 //! The memory that a queue holds at its peak and after a drain.
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
-use std::iter;
+use harness::adapter::{Adapter, Shape};
+use harness::driver::check_drain;
+use harness::ours::{Mode, Pending};
+use harness::peers::{CrossbeamFifo, CrossbeamLifo, Injector};
+use harness::probe::record;
+use harness::trees::{Tree, Walk};
+use harness::uts::{T1L, T3L, UtsSearch};
+use harness::{Workload, cores, sized};
 
-use crate::common::adapter::{Adapter, Shape};
-use crate::common::driver::Tally;
-use crate::common::ours::Pending;
-use crate::common::peers::{CrossbeamFifo, Injector};
-use crate::common::sized;
-use crate::record;
+use crate::heap;
 
-/// Counts for each thread, so that it adds no contention to the probes that have several.
-struct Counting;
-
-thread_local! {
-    static HELD: Cell<isize> = const { Cell::new(0) };
-    static PEAK: Cell<isize> = const { Cell::new(0) };
+pub fn burst() {
+    burst_on::<Pending<_>>();
+    burst_on::<CrossbeamFifo<_>>();
+    burst_on::<Injector<_>>();
 }
 
-fn count(bytes: isize) {
-    HELD.set(HELD.get().wrapping_add(bytes));
-    PEAK.set(PEAK.get().max(HELD.get()));
-}
-
-// SAFETY: every call goes to the system's allocator unchanged.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        count(layout.size() as isize);
-        // SAFETY: the caller's promise.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        count(-(layout.size() as isize));
-        // SAFETY: the caller's promise.
-        unsafe { System.dealloc(memory, layout) }
-    }
-
-    // The default would copy, where the system's allocator may grow in place.
-    unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        count(size as isize - layout.size() as isize);
-        // SAFETY: the caller's promise.
-        unsafe { System.realloc(memory, layout, size) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
-
-pub fn probe() {
-    measure::<Pending<_>>();
-    measure::<CrossbeamFifo<_>>();
-    measure::<Injector<_>>();
-}
-
-fn measure<A: Adapter<u64>>() {
+fn burst_on<A: Adapter<u64>>() {
     let items = sized(50_000_000);
-    let before = HELD.get();
-    PEAK.set(before);
+    let usage = heap::measure(|| {
+        let mut team = A::team(Shape::new(1, items));
+        (0..items).for_each(|id| team[0].push(id));
+        check_drain(&mut *team[0], items);
+        team
+    });
+    record("memory", "peak", A::NAME, usage.peak, "bytes");
+    record("memory", "drained", A::NAME, usage.held, "bytes");
+}
 
-    let mut team = A::team(Shape::new(1, items));
-    (0..items).for_each(|id| team[0].push(id));
-    let mut tally = Tally::default();
-    iter::from_fn(|| team[0].pop()).for_each(|id| tally.add(id));
-    let (peak, drained) = (PEAK.get() - before, HELD.get() - before);
-
-    Tally::check([tally], items);
-    record("memory", "peak", A::NAME, peak as f64, "bytes");
-    record("memory", "drained", A::NAME, drained as f64, "bytes");
+/// The peak over a search of each large standard tree, on all cores.
+pub fn trees() {
+    for tree in [&T1L, &T3L].map(UtsSearch::new) {
+        let threads = cores();
+        let walk = Walk { tree, threads };
+        let peak = |queue, bytes| record("tree-memory", &tree.name(), queue, bytes, "bytes");
+        for mode in [Mode::FIFO_NO_BARRIER, Mode::FIFO] {
+            let usage = heap::measure(|| walk.time_run(&mode.queue()));
+            peak(mode.name, usage.peak);
+        }
+        let usage = heap::measure(|| walk.time(&mut CrossbeamLifo::team(walk.shape()), 1));
+        peak(CrossbeamLifo::<u64>::NAME, usage.peak);
+    }
 }

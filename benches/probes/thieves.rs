@@ -4,13 +4,13 @@ use std::hint::black_box;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use crate::common::adapter::{Adapter, Shape};
-use crate::common::is_measuring;
-use crate::common::ours::{Pending, PendingNoBarrier};
-use crate::common::peers::{CrossbeamFifo, MutexEach, St3};
-use crate::{median, quantile, record};
+use harness::adapter::{Adapter, Shape};
+use harness::is_measuring;
+use harness::ours::{Pending, PendingNoBarrier};
+use harness::peers::{CrossbeamFifo, MutexEach, St3};
+use harness::probe::{median, quantile, record};
 
 pub fn stalled_owner() {
     stalled::<Pending<_>>();
@@ -55,7 +55,11 @@ fn steal_once<A: Adapter<u64>>() -> f64 {
         let elapsed = start.elapsed();
         robbed.store(true, Release);
         let kept = owner.join().expect("the owner panicked");
-        assert_eq!((kept, stolen), (Some(0), Some(1)));
+        // The thief gets the oldest item left, whichever end the owner took from.
+        assert!(matches!(
+            (kept, stolen),
+            (Some(0), Some(1)) | (Some(2), Some(0))
+        ));
         elapsed.as_nanos() as f64
     })
 }
@@ -76,14 +80,16 @@ fn empty<A: Adapter<u64>>(workers: usize) {
         worker.push(1);
         assert_eq!(worker.pop(), Some(1));
     }
-    let pops = if is_measuring() { 1 << 20 } else { 256 } / workers as u32;
-    let sample = |_| {
-        let start = Instant::now();
-        for _ in 0..pops {
-            assert!(black_box(&mut team[0]).pop().is_none());
-        }
-        start.elapsed().div_duration_f64(Duration::from_nanos(1)) / f64::from(pops)
-    };
-    let nanos = median((0..9).map(sample));
+    let pops = if is_measuring() { 1 << 20 } else { 256 } / workers as u64;
+    let nanos = median((0..9).map(|_| time_empty_pop(pops, || black_box(&mut team[0]).pop())));
     record("empty", &workers.to_string(), A::NAME, nanos, "ns");
+}
+
+/// The nanoseconds that `pop` takes to find nothing, as a mean over `pops` calls.
+pub fn time_empty_pop(pops: u64, mut pop: impl FnMut() -> Option<u64>) -> f64 {
+    let start = Instant::now();
+    for _ in 0..pops {
+        assert!(pop().is_none());
+    }
+    start.elapsed().as_nanos() as f64 / pops as f64
 }

@@ -1,25 +1,48 @@
 //! Adapters for `pending-queue`.
 
-use pending_queue::{PendingQueue, Worker};
+use pending_queue::{Builder, PendingQueue, Worker};
 
-use super::adapter::{Adapter, Shape};
+use crate::adapter::{Adapter, Shape};
 
-/// A worker of a queue with the default settings.
+/// The settings of a queue, and the name that they go by in an id.
+#[derive(Clone, Copy)]
+pub struct Mode {
+    pub name: &'static str,
+    has_barrier: bool,
+}
+
+impl Mode {
+    pub const FIFO: Self = Self::new(true);
+    pub const FIFO_NO_BARRIER: Self = Self::new(false);
+
+    const fn new(has_barrier: bool) -> Self {
+        let name = match has_barrier {
+            true => "pending-queue",
+            false => "pending-no-barrier",
+        };
+        Self { name, has_barrier }
+    }
+
+    pub fn builder<T: Send>(self) -> Builder<T> {
+        PendingQueue::builder().process_barrier(self.has_barrier)
+    }
+
+    pub fn queue<T: Send>(self) -> PendingQueue<T> {
+        self.builder().build()
+    }
+}
+
 pub type Pending<T> = PendingWorker<T, true>;
-/// A worker of a queue built with `process_barrier(false)`.
 pub type PendingNoBarrier<T> = PendingWorker<T, false>;
 
+/// A worker of a queue in one [`Mode`].
 pub struct PendingWorker<T, const BARRIER: bool>(pub Worker<T>);
 
 impl<T: Copy + Send, const BARRIER: bool> Adapter<T> for PendingWorker<T, BARRIER> {
-    const NAME: &str = if BARRIER {
-        "pending-queue"
-    } else {
-        "pending-no-barrier"
-    };
+    const NAME: &str = Mode::new(BARRIER).name;
 
     fn workers(shape: Shape) -> impl Iterator<Item = Self> {
-        let queue = PendingQueue::builder().process_barrier(BARRIER).build();
+        let queue = Mode::new(BARRIER).queue();
         (0..shape.workers).map(move |_| Self(queue.worker()))
     }
 
@@ -48,7 +71,7 @@ impl<T: Copy + Send, const BARRIER: bool> Adapter<T> for PendingWorker<T, BARRIE
 pub struct PendingHandle<T>(pub Worker<T>);
 
 impl<T: Copy + Send> Adapter<T> for PendingHandle<T> {
-    const NAME: &str = "pending-queue";
+    const NAME: &str = Mode::FIFO.name;
 
     fn workers(shape: Shape) -> impl Iterator<Item = Self> {
         Pending::workers(shape).map(|adapter| Self(adapter.0))

@@ -1,5 +1,6 @@
 //! Workloads in which tasks push further tasks.
 
+use std::cell::LazyCell;
 use std::hint::black_box;
 use std::ops::ControlFlow;
 use std::sync::LazyLock;
@@ -8,17 +9,31 @@ use std::time::{Duration, Instant};
 use crossbeam_utils::CachePadded;
 use pending_queue::PendingQueue;
 
-use super::adapter::{Adapter, Shape};
-use super::driver::{Progress, Tally};
-use super::{Workload, cores, is_measuring, on_threads, sized, thread_counts};
+use crate::adapter::{Adapter, Shape};
+use crate::driver::{Counter, Progress, Tally};
+use crate::ours::Mode;
+use crate::{Entry, Workload, cores, is_measuring, on_threads, sized, thread_counts};
 
-/// A tree of tasks, whose ids are `0..size`.
+/// A tree of tasks.
 pub trait Tree: Copy + Sync {
+    type Task: Copy + Send;
+    type Tally: Counter;
+
     fn name(self) -> String;
     fn size(self) -> u64;
-    fn root(self) -> u64;
-    /// Does the task, tallies its id and pushes its children.
-    fn visit(self, tally: &mut Tally, task: u64, push: impl FnMut(u64));
+    fn root(self) -> Self::Task;
+
+    /// For [`Shape::capacity`]. Breadth first, that is more than the widest level, since st3 frees
+    /// no slot while a thief is stalled in a steal.
+    fn capacity(self) -> u64 {
+        self.size()
+    }
+
+    /// Does the task, tallies it and pushes its children.
+    fn visit(self, tally: &mut Self::Tally, task: Self::Task, push: impl FnMut(Self::Task));
+
+    /// Panics unless the threads' tallies add up to the whole tree.
+    fn check(self, tallies: Vec<Self::Tally>);
 }
 
 /// A tree, and how many threads walk it.
@@ -28,7 +43,7 @@ pub struct Walk<T> {
 }
 
 impl<T: Tree> Workload for Walk<T> {
-    type Item = u64;
+    type Item = T::Task;
 
     fn name(&self) -> String {
         format!("{}-{}t", self.tree.name(), self.threads)
@@ -39,11 +54,10 @@ impl<T: Tree> Workload for Walk<T> {
     }
 
     fn shape(&self) -> Shape {
-        // More than the widest level, since st3 frees no slot while a thief is stalled in a steal.
-        Shape::new(self.threads, self.items())
+        Shape::new(self.threads, self.tree.capacity())
     }
 
-    fn time<A: Adapter<u64>>(&self, team: &mut [CachePadded<A>], rounds: u64) -> Duration {
+    fn time<A: Adapter<T::Task>>(&self, team: &mut [CachePadded<A>], rounds: u64) -> Duration {
         let tree = self.tree;
         let round = |_| {
             team[0].push(tree.root());
@@ -53,7 +67,7 @@ impl<T: Tree> Workload for Walk<T> {
                     tree.visit(tally, task, |child| worker.push(child));
                 })
             });
-            Tally::check(tallies, tree.size());
+            tree.check(tallies);
             elapsed
         };
         (0..rounds).map(round).sum()
@@ -61,25 +75,28 @@ impl<T: Tree> Workload for Walk<T> {
 }
 
 impl<T: Tree> Walk<T> {
-    /// [`Workload::time`] with the library's own threads, sleeping and termination.
-    pub fn time_run(&self, queue: &PendingQueue<u64>, rounds: u64) -> Duration {
+    /// One round with the library's own threads, sleeping and termination.
+    pub fn time_run(&self, queue: &PendingQueue<T::Task>) -> Duration {
         let tree = self.tree;
-        let round = |_| {
-            queue.push(tree.root());
-            let start = Instant::now();
-            let report = queue.crew(self.threads).run_with(
-                |_| Tally::default(),
-                move |tally, task, worker| {
-                    tree.visit(tally, task, |child| worker.push(child));
-                    ControlFlow::<()>::Continue(())
-                },
-            );
-            let elapsed = start.elapsed();
-            assert!(report.spawn_error.is_none(), "a thread did not start");
-            Tally::check(report.states, tree.size());
-            elapsed
-        };
-        (0..rounds).map(round).sum()
+        queue.push(tree.root());
+        let start = Instant::now();
+        let report = queue.crew(self.threads).run_with(
+            |_| T::Tally::default(),
+            move |tally, task, worker| {
+                tree.visit(tally, task, |child| worker.push(child));
+                ControlFlow::<()>::Continue(())
+            },
+        );
+        let elapsed = start.elapsed();
+        assert!(report.spawn_error.is_none(), "a thread did not start");
+        tree.check(report.states);
+        elapsed
+    }
+
+    /// [`time_run`](Self::time_run) on one queue, round after round.
+    pub fn through_run(&self, name: &'static str, mode: Mode) -> Entry<'_> {
+        let queue = LazyCell::new(move || mode.queue());
+        Entry::new(name, move || self.time_run(&queue))
     }
 }
 
@@ -99,6 +116,9 @@ pub fn binary_trees() -> impl Iterator<Item = Walk<Binary>> {
 }
 
 impl Tree for Binary {
+    type Task = u64;
+    type Tally = Tally;
+
     fn name(self) -> String {
         "tree".into()
     }
@@ -118,6 +138,10 @@ impl Tree for Binary {
             push(2 * id + 1);
             push(2 * id + 2);
         }
+    }
+
+    fn check(self, tallies: Vec<Tally>) {
+        Tally::check(tallies, self.size());
     }
 }
 
@@ -145,6 +169,9 @@ pub fn unbalanced_trees() -> impl Iterator<Item = Walk<Unbalanced>> {
 }
 
 impl Tree for Unbalanced {
+    type Task = u64;
+    type Tally = Tally;
+
     fn name(self) -> String {
         format!("unbalanced-{}", self.label)
     }
@@ -169,6 +196,10 @@ impl Tree for Unbalanced {
         if descendants > small {
             push(((id + 1 + small) << 32) | (descendants - small));
         }
+    }
+
+    fn check(self, tallies: Vec<Tally>) {
+        Tally::check(tallies, self.size());
     }
 }
 

@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 
-use super::adapter::{Adapter, Shape};
-use super::{Workload, sized, sum_below};
+use crate::adapter::{Adapter, Shape};
+use crate::{Workload, sized, sum_below};
 
 /// An item made of `u64` words, each of which goes into the checksum, so that all must be moved.
 pub trait Words: Copy + Send {
@@ -33,15 +33,12 @@ impl Words for u64 {
     }
 }
 
-/// A 64-byte item.
-pub type Wide = [u64; 8];
-
-impl Words for Wide {
+impl<const N: usize> Words for [u64; N] {
     const ROW: &str = "wide";
 
     #[inline(always)]
     fn new(id: u64) -> Self {
-        [id; 8]
+        [id; N]
     }
 
     #[inline(always)]
@@ -53,12 +50,33 @@ impl Words for Wide {
 /// Pushes a number of items, then pops them all.
 pub struct Burst<T>(u64, PhantomData<T>);
 
-pub const BURSTS: [Burst<u64>; 3] = [
-    Burst(64, PhantomData),
-    Burst(4096, PhantomData),
-    Burst(1_000_000, PhantomData),
-];
-pub const WIDE_BURST: Burst<Wide> = Burst(4096, PhantomData);
+pub const BURSTS: [Burst<u64>; 3] = [Burst::new(64), Burst::new(4096), Burst::new(1_000_000)];
+/// Items of 64 bytes.
+pub const WIDE_BURST: Burst<[u64; 8]> = Burst::new(4096);
+
+impl<T: Words> Burst<T> {
+    pub const fn new(items: u64) -> Self {
+        Self(items, PhantomData)
+    }
+
+    /// Never pops from an empty worker, and so never steals.
+    #[inline(never)]
+    pub fn repeat(&self, worker: &mut impl Adapter<T>, rounds: u64) {
+        let count = self.items();
+        let expected = T::new(sum_below(count)).checksum();
+        for _ in 0..rounds {
+            for id in 0..count {
+                worker.push(T::new(id));
+            }
+            black_box(&mut *worker);
+            let mut sum = 0;
+            for _ in 0..count {
+                sum += worker.pop().expect("an item is lost").checksum();
+            }
+            assert!(sum == expected, "wrong items");
+        }
+    }
+}
 
 impl<T: Words> Workload for Burst<T> {
     type Item = T;
@@ -75,22 +93,9 @@ impl<T: Words> Workload for Burst<T> {
         Shape::new(1, self.items())
     }
 
-    #[inline(never)]
     fn time<A: Adapter<T>>(&self, team: &mut [CachePadded<A>], rounds: u64) -> Duration {
-        let (worker, count) = (&mut *team[0], self.items());
-        let expected = T::new(sum_below(count)).checksum();
-        let start = Instant::now();
-        for _ in 0..rounds {
-            for id in 0..count {
-                worker.push(T::new(id));
-            }
-            black_box(&mut *worker);
-            let mut sum = 0;
-            for _ in 0..count {
-                sum += worker.pop().expect("an item is lost").checksum();
-            }
-            assert!(sum == expected, "wrong items");
-        }
+        let (worker, start) = (&mut *team[0], Instant::now());
+        self.repeat(worker, rounds);
         finish(start, worker)
     }
 }
@@ -105,6 +110,7 @@ impl Workload for Alternate {
         "alternate".into()
     }
 
+    #[inline]
     fn items(&self) -> u64 {
         4096
     }
@@ -140,6 +146,7 @@ impl Workload for Batch {
         format!("batch-{}", self.items())
     }
 
+    #[inline]
     fn items(&self) -> u64 {
         256
     }

@@ -1,13 +1,12 @@
 //! Workloads in which some threads only push.
 
-use std::iter;
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 
-use super::adapter::{Adapter, Shape};
-use super::driver::{Progress, Tally};
-use super::{Workload, on_threads, sized, thread_counts};
+use crate::adapter::{Adapter, Shape};
+use crate::driver::{Progress, Tally, check_drain};
+use crate::{Workload, on_threads, sized, thread_counts};
 
 /// One thread pushes as fast as it can, and another steals every item.
 pub struct ProducerThief;
@@ -36,7 +35,7 @@ impl Workload for ProducerThief {
                     produce(worker, 0, count);
                     Tally::default()
                 } else {
-                    progress.drain(worker, |tally, id, _| tally.add(id))
+                    progress.drain(worker, |tally: &mut Tally, id, _| tally.add(id))
                 }
             });
             Tally::check(tallies, count);
@@ -82,9 +81,7 @@ impl Workload for Inject {
             let (elapsed, _) = on_threads(team, |index, worker| {
                 produce(worker, index as u64 * share, share);
             });
-            let mut tally = Tally::default();
-            iter::from_fn(|| team[0].pop()).for_each(|id| tally.add(id));
-            Tally::check([tally], self.items());
+            check_drain(&mut *team[0], self.items());
             elapsed
         };
         (0..rounds).map(round).sum()

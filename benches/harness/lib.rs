@@ -1,12 +1,16 @@
-//! The queues and the workloads, shared by the `queues` and `probes` targets.
+//! What the benchmark targets share: the harness, the queues and the workloads.
 
 pub mod adapter;
 pub mod driver;
 pub mod ours;
 pub mod peers;
+pub mod probe;
+pub mod searches;
 pub mod solo;
 pub mod streams;
+mod suite;
 pub mod trees;
+pub mod uts;
 
 use std::num::NonZero;
 use std::sync::LazyLock;
@@ -16,6 +20,7 @@ use std::{env, iter, thread};
 use crossbeam_utils::CachePadded;
 
 use self::adapter::{Adapter, Shape};
+pub use self::suite::{Entry, Row, Suite};
 
 /// Work that any queue can be put through.
 pub trait Workload {
@@ -31,6 +36,21 @@ pub trait Workload {
 
     /// Times `rounds` rounds on an empty queue, and leaves it empty. Panics on a wrong result.
     fn time<A: Adapter<Self::Item>>(&self, team: &mut [CachePadded<A>], rounds: u64) -> Duration;
+
+    /// This workload's row, with no entries yet.
+    fn row(&self) -> Row<'_> {
+        Row::new(self.name(), self.items())
+    }
+
+    /// This workload on the queue `A`.
+    fn on<'a, A: Adapter<Self::Item> + 'a>(&'a self) -> Entry<'a> {
+        // Made at first use, so never for an entry that is filtered out, and kept from the warm-up
+        // on, so that no sample pays for the first touch of a fixed buffer.
+        let mut team = None;
+        Entry::repeating(A::NAME, move |rounds| {
+            self.time(team.get_or_insert_with(|| A::team(self.shape())), rounds)
+        })
+    }
 }
 
 /// `full` under `cargo bench`. Under `cargo test`, just enough to cross some blocks.
@@ -56,6 +76,7 @@ pub fn thread_counts() -> impl Iterator<Item = usize> {
 }
 
 /// The sum of `0..count`.
+#[inline]
 pub fn sum_below(count: u64) -> u64 {
     count * count.saturating_sub(1) / 2
 }

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use crossbeam_deque::Steal;
 use crossbeam_utils::CachePadded;
 
-use super::adapter::{Adapter, Shape};
+use crate::adapter::{Adapter, Shape};
 
 /// The workers that one thief steals from. Like ours, it starts where it last found work.
 struct Victims<S> {
@@ -48,8 +48,10 @@ pub type CrossbeamFifo<T> = Crossbeam<T, true, false>;
 /// others, since a steal starts again if the owner pops during the copy.
 pub type CrossbeamFifoHalf<T> = Crossbeam<T, true, true>;
 pub type CrossbeamLifo<T> = Crossbeam<T, false, true>;
+/// Steals only the oldest item, as rayon does.
+pub type CrossbeamLifoOne<T> = Crossbeam<T, false, false>;
 
-/// A crossbeam-deque worker that steals in batches.
+/// A crossbeam-deque worker.
 pub struct Crossbeam<T, const FIFO: bool, const HALF: bool> {
     own: crossbeam_deque::Worker<T>,
     victims: Victims<crossbeam_deque::Stealer<T>>,
@@ -59,7 +61,8 @@ impl<T: Copy + Send, const FIFO: bool, const HALF: bool> Adapter<T> for Crossbea
     const NAME: &str = match (FIFO, HALF) {
         (true, false) => "crossbeam-fifo",
         (true, true) => "crossbeam-fifo-half",
-        (false, _) => "crossbeam-lifo",
+        (false, true) => "crossbeam-lifo",
+        (false, false) => "crossbeam-lifo-one",
     };
 
     fn workers(shape: Shape) -> impl Iterator<Item = Self> {
@@ -88,8 +91,10 @@ impl<T: Copy + Send, const FIFO: bool, const HALF: bool> Adapter<T> for Crossbea
                 retry(|| {
                     if HALF {
                         victim.steal_batch_with_limit_and_pop(&self.own, usize::MAX)
-                    } else {
+                    } else if FIFO {
                         victim.steal_batch_and_pop(&self.own)
+                    } else {
+                        victim.steal()
                     }
                 })
             })
@@ -125,51 +130,69 @@ impl<T: Copy + Send> Adapter<T> for Injector<T> {
     }
 }
 
-/// An st3 FIFO worker, made large enough for the workload. A thief takes half.
-pub struct St3<T> {
-    own: st3::fifo::Worker<T>,
-    victims: Victims<st3::fifo::Stealer<T>>,
+/// st3's two orders have the same methods, and no trait in common.
+macro_rules! st3_adapter {
+    ($(#[$doc:meta])* $adapter:ident, $name:literal, $order:ident, $share:expr) => {
+        $(#[$doc])*
+        pub struct $adapter<T> {
+            own: st3::$order::Worker<T>,
+            victims: Victims<st3::$order::Stealer<T>>,
+        }
+
+        impl<T: Copy + Send> Adapter<T> for $adapter<T> {
+            const NAME: &str = $name;
+
+            fn workers(shape: Shape) -> impl Iterator<Item = Self> {
+                let new = || st3::$order::Worker::new(shape.capacity);
+                let workers: Vec<_> = iter::repeat_with(new).take(shape.workers).collect();
+                let stealers: Vec<_> = workers.iter().map(|worker| worker.stealer()).collect();
+                iter::zip(0.., workers).map(move |(index, own)| Self {
+                    own,
+                    victims: Victims::new(&stealers, index),
+                })
+            }
+
+            #[inline(always)]
+            fn push(&mut self, item: T) {
+                assert!(self.own.push(item).is_ok(), "st3 is full");
+            }
+
+            #[inline(always)]
+            fn pop(&mut self) -> Option<T> {
+                self.own.pop().or_else(|| {
+                    self.victims.round(|victim| {
+                        let stolen = victim.steal_and_pop(&self.own, $share);
+                        stolen.ok().map(|(item, _moved)| item)
+                    })
+                })
+            }
+
+            #[inline(always)]
+            fn push_batch(&mut self, items: &[T]) {
+                self.own.extend(items.iter().copied());
+            }
+
+            #[inline(always)]
+            fn pop_batch(&mut self, buffer: &mut Vec<T>, limit: usize) {
+                if let Ok(items) = self.own.drain(|len| len.min(limit)) {
+                    buffer.extend(items);
+                }
+            }
+        }
+    };
 }
 
-impl<T: Copy + Send> Adapter<T> for St3<T> {
-    const NAME: &str = "st3";
-
-    fn workers(shape: Shape) -> impl Iterator<Item = Self> {
-        let new = || st3::fifo::Worker::new(shape.capacity);
-        let workers: Vec<_> = iter::repeat_with(new).take(shape.workers).collect();
-        let stealers: Vec<_> = workers.iter().map(|worker| worker.stealer()).collect();
-        iter::zip(0.., workers).map(move |(index, own)| Self {
-            own,
-            victims: Victims::new(&stealers, index),
-        })
-    }
-
-    #[inline(always)]
-    fn push(&mut self, item: T) {
-        assert!(self.own.push(item).is_ok(), "st3 is full");
-    }
-
-    #[inline(always)]
-    fn pop(&mut self) -> Option<T> {
-        self.own.pop().or_else(|| {
-            self.victims.round(|victim| {
-                let stolen = victim.steal_and_pop(&self.own, |len| len.div_ceil(2));
-                stolen.ok().map(|(item, _moved)| item)
-            })
-        })
-    }
-
-    #[inline(always)]
-    fn push_batch(&mut self, items: &[T]) {
-        self.own.extend(items.iter().copied());
-    }
-
-    #[inline(always)]
-    fn pop_batch(&mut self, buffer: &mut Vec<T>, limit: usize) {
-        if let Ok(items) = self.own.drain(|len| len.min(limit)) {
-            buffer.extend(items);
-        }
-    }
+st3_adapter! {
+    /// An st3 FIFO worker, made large enough for the workload. A thief takes half.
+    St3, "st3", fifo, |len| len.div_ceil(2)
+}
+st3_adapter! {
+    /// The same in LIFO order.
+    St3Lifo, "st3-lifo", lifo, |len| len.div_ceil(2)
+}
+st3_adapter! {
+    /// As [`St3Lifo`], but a thief takes only the oldest item.
+    St3LifoOne, "st3-lifo-one", lifo, |_| 1
 }
 
 type Locked<T> = Arc<CachePadded<Mutex<VecDeque<T>>>>;
@@ -254,7 +277,27 @@ impl<T: Copy + Send> Adapter<T> for MutexShared<T> {
     }
 }
 
-/// The limit: no synchronisation, and batches that are plain copies.
+/// The LIFO limit: no synchronisation.
+impl<T: Copy + Send> Adapter<T> for Vec<T> {
+    const NAME: &str = "vec";
+
+    fn workers(shape: Shape) -> impl Iterator<Item = Self> {
+        assert_eq!(shape.workers, 1, "a `Vec` cannot be shared");
+        iter::once(Self::new())
+    }
+
+    #[inline(always)]
+    fn push(&mut self, item: T) {
+        Vec::push(self, item);
+    }
+
+    #[inline(always)]
+    fn pop(&mut self) -> Option<T> {
+        Vec::pop(self)
+    }
+}
+
+/// The FIFO limit: no synchronisation, and batches that are plain copies.
 impl<T: Copy + Send> Adapter<T> for VecDeque<T> {
     const NAME: &str = "vecdeque";
 

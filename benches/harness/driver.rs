@@ -1,19 +1,25 @@
 //! The loop in which every queue's threads take tasks, and the check of what they took.
 
 use std::hint::black_box;
+use std::iter;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use crossbeam_utils::{Backoff, CachePadded};
 
-use super::adapter::Adapter;
-use super::sum_below;
+use crate::adapter::Adapter;
+use crate::sum_below;
 
 /// A thread that finds nothing for this long reports a lost item, rather than hang.
 const PATIENCE: Duration = Duration::from_secs(60);
 
-/// What one thread has done.
+/// What one thread has done, which includes the number of its tasks.
+pub trait Counter: Default + Send {
+    fn count(&self) -> u64;
+}
+
+/// A [`Counter`] of tasks that have ids.
 #[derive(Default)]
 pub struct Tally {
     /// Narrower than the sum. Otherwise the compiler may join the two in a vector that it keeps on
@@ -42,6 +48,20 @@ impl Tally {
     }
 }
 
+impl Counter for Tally {
+    #[inline]
+    fn count(&self) -> u64 {
+        self.count.into()
+    }
+}
+
+/// Pops until nothing is left, and panics unless that gave the ids `0..count`.
+pub fn check_drain(worker: &mut impl Adapter<u64>, count: u64) {
+    let mut tally = Tally::default();
+    iter::from_fn(|| worker.pop()).for_each(|id| tally.add(id));
+    Tally::check([tally], count);
+}
+
 /// Ends a round whose number of tasks is known. A thread adds its count only when it runs out of
 /// work, so termination costs nothing for each task.
 pub struct Progress {
@@ -60,18 +80,18 @@ impl Progress {
 
     /// Gives tasks to `work`, which must tally each, until the threads have done all between them.
     #[inline(never)]
-    pub fn drain<A: Adapter<u64>>(
+    pub fn drain<T: Copy, A: Adapter<T>, C: Counter>(
         &self,
         worker: &mut A,
-        work: impl Fn(&mut Tally, u64, &mut A),
-    ) -> Tally {
-        let mut tally = Tally::default();
+        work: impl Fn(&mut C, T, &mut A),
+    ) -> C {
+        let mut tally = C::default();
         let mut idle = Idle::default();
         loop {
             while let Some(task) = worker.pop() {
                 work(&mut tally, task, worker);
             }
-            if !self.wait(&mut idle, tally.count.into()) {
+            if !self.wait(&mut idle, tally.count()) {
                 return tally;
             }
         }

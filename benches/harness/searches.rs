@@ -1,0 +1,254 @@
+//! Depth-first searches with known counts, and two of them: a Fibonacci tree and N queens.
+
+use std::iter::Sum;
+use std::ops::Add;
+
+use crate::driver::Counter;
+use crate::is_measuring;
+use crate::trees::Tree;
+
+/// What a search has seen. The widths differ for the reason given at
+/// [`Tally`](crate::driver::Tally).
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Counts {
+    nodes: u32,
+    /// The Fibonacci number, the solutions, or the leaves.
+    answer: u64,
+    /// Of the deepest leaf. Only Unbalanced Tree Search keeps it.
+    depth: u16,
+}
+
+impl Counts {
+    #[inline(always)]
+    pub(crate) const fn new(nodes: u32, answer: u64, depth: u16) -> Self {
+        Self {
+            nodes,
+            answer,
+            depth,
+        }
+    }
+}
+
+impl Counter for Counts {
+    #[inline]
+    fn count(&self) -> u64 {
+        self.nodes.into()
+    }
+}
+
+impl Add for Counts {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        let depth = self.depth.max(other.depth);
+        Self::new(self.nodes + other.nodes, self.answer + other.answer, depth)
+    }
+}
+
+impl Sum for Counts {
+    fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
+        parts.fold(Self::default(), Add::add)
+    }
+}
+
+/// A tree whose counts are known, and which can also be walked by recursion.
+pub trait Search: Copy + Send + Sync {
+    type Node: Copy + Send;
+
+    fn name(self) -> String;
+    fn expected(self) -> Counts;
+    fn root(self) -> Self::Node;
+
+    /// Counts `node`, and pushes its children.
+    fn visit(self, counts: &mut Counts, node: Self::Node, push: impl FnMut(Self::Node));
+
+    /// Counts the subtree of `node` with `rayon::join`.
+    fn fork(self, node: Self::Node) -> Counts;
+}
+
+impl<S: Search> Tree for S {
+    type Task = S::Node;
+    type Tally = Counts;
+
+    fn name(self) -> String {
+        Search::name(self)
+    }
+
+    fn size(self) -> u64 {
+        self.expected().count()
+    }
+
+    fn capacity(self) -> u64 {
+        // Depth first, T3 needs the most: 2,000 at the root and 7 for each of 1,572 levels.
+        1 << 14
+    }
+
+    fn root(self) -> S::Node {
+        Search::root(self)
+    }
+
+    #[inline(always)]
+    fn visit(self, counts: &mut Counts, node: S::Node, push: impl FnMut(S::Node)) {
+        Search::visit(self, counts, node, push);
+    }
+
+    fn check(self, parts: Vec<Counts>) {
+        assert_eq!(parts.into_iter().sum::<Counts>(), self.expected());
+    }
+}
+
+#[inline(always)]
+pub(crate) fn join(
+    left: impl FnOnce() -> Counts + Send,
+    right: impl FnOnce() -> Counts + Send,
+) -> Counts {
+    let (left, right) = rayon::join(left, right);
+    left + right
+}
+
+/// The calls of the naive recursion for a Fibonacci number, with no cut-off.
+#[derive(Clone, Copy)]
+pub struct Fibonacci(u64);
+
+impl Fibonacci {
+    /// The 35th number, which takes 29,860,703 calls.
+    pub fn standard() -> Self {
+        Self(if is_measuring() { 35 } else { 18 })
+    }
+}
+
+impl Search for Fibonacci {
+    type Node = u64;
+
+    fn name(self) -> String {
+        "fib".into()
+    }
+
+    fn expected(self) -> Counts {
+        let (number, next) = (0..self.0).fold((0, 1), |(a, b), _| (b, a + b));
+        Counts::new(2 * next - 1, number.into(), 0)
+    }
+
+    fn root(self) -> u64 {
+        self.0
+    }
+
+    #[inline(always)]
+    fn visit(self, counts: &mut Counts, n: u64, mut push: impl FnMut(u64)) {
+        counts.nodes += 1;
+        if n < 2 {
+            counts.answer += n;
+        } else {
+            push(n - 1);
+            push(n - 2);
+        }
+    }
+
+    fn fork(self, n: u64) -> Counts {
+        /// The number, and the calls made. A pair comes back in registers.
+        fn fib(n: u64) -> (u64, u32) {
+            if n < 2 {
+                return (n, 1);
+            }
+            let (left, right) = rayon::join(move || fib(n - 1), move || fib(n - 2));
+            (left.0 + right.0, left.1 + right.1 + 1)
+        }
+        let (number, calls) = fib(n);
+        Counts::new(calls, number, 0)
+    }
+}
+
+/// Counts the ways to place queens. Every partial placement is a node.
+#[derive(Clone, Copy)]
+pub struct Queens {
+    /// A bit for each column.
+    all: u32,
+}
+
+/// The squares of the next row that the queens so far attack, along each kind of line.
+#[derive(Clone, Copy, Default)]
+pub struct Board {
+    columns: u32,
+    rising: u32,
+    falling: u32,
+}
+
+impl Board {
+    /// Puts a queen on the lowest square of `free`, and takes that square out.
+    #[inline(always)]
+    fn place(self, free: &mut u32) -> Self {
+        let square = *free & free.wrapping_neg();
+        *free ^= square;
+        Self {
+            columns: self.columns | square,
+            rising: (self.rising | square) << 1,
+            falling: (self.falling | square) >> 1,
+        }
+    }
+}
+
+impl Queens {
+    /// 14 queens.
+    pub fn standard() -> Self {
+        let queens = if is_measuring() { 14 } else { 8 };
+        let all = (1 << queens) - 1;
+        Self { all }
+    }
+
+    /// Counts `board`, and returns the free squares of its next row.
+    #[inline(always)]
+    fn examine(self, counts: &mut Counts, board: Board) -> u32 {
+        counts.nodes += 1;
+        counts.answer += u64::from(board.columns == self.all);
+        self.all & !(board.columns | board.rising | board.falling)
+    }
+
+    fn fork_over(self, board: Board, mut free: u32) -> Counts {
+        let child = board.place(&mut free);
+        if free == 0 {
+            return self.fork(child);
+        }
+        join(
+            move || self.fork(child),
+            move || self.fork_over(board, free),
+        )
+    }
+}
+
+impl Search for Queens {
+    type Node = Board;
+
+    fn name(self) -> String {
+        "queens".into()
+    }
+
+    fn expected(self) -> Counts {
+        if is_measuring() {
+            Counts::new(27_358_553, 365_596, 0)
+        } else {
+            Counts::new(2057, 92, 0)
+        }
+    }
+
+    fn root(self) -> Board {
+        Board::default()
+    }
+
+    #[inline(always)]
+    fn visit(self, counts: &mut Counts, board: Board, mut push: impl FnMut(Board)) {
+        let mut free = self.examine(counts, board);
+        while free != 0 {
+            push(board.place(&mut free));
+        }
+    }
+
+    #[inline]
+    fn fork(self, board: Board) -> Counts {
+        let mut counts = Counts::default();
+        match self.examine(&mut counts, board) {
+            0 => counts,
+            free => counts + self.fork_over(board, free),
+        }
+    }
+}
