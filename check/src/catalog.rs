@@ -33,7 +33,24 @@ const fn up_to(most: usize, default: u8) -> Option<Size> {
     Some(Size { most, default })
 }
 
-pub static CATALOG: [Entry; 10] = [
+/// The model of this name, in any case, and with hyphens, underscores or neither.
+pub fn find(name: &str) -> Result<&'static Entry, String> {
+    let plain = |name: &str| name.to_lowercase().replace(['-', '_', ' '], "");
+    let wanted = plain(name);
+    if let Some(model) = CATALOG.iter().find(|model| plain(model.name) == wanted) {
+        return Ok(model);
+    }
+    let likeness = |model: &Entry| strsim::jaro_winkler(&plain(model.name), &wanted);
+    let near = CATALOG.iter().filter(|model| likeness(model) > 0.8);
+    Err(
+        match near.max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+            Some(model) => format!("there is no such model; did you mean {}?", model.name),
+            None => "there is no such model; see --help".to_owned(),
+        },
+    )
+}
+
+pub static CATALOG: &[Entry] = &[
     Entry {
         name: "original-queue",
         holds: "Rumur's pending queue: no leak, no double use, no use after free",

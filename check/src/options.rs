@@ -2,17 +2,17 @@
 
 use std::ffi::OsString;
 use std::num::NonZero;
-use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use lexopt::Arg::{Long, Short, Value};
-use lexopt::{Error, Parser};
-
-use crate::catalog::{CATALOG, Entry, Size};
+use clap::Parser;
 use pending_check::models::Variant;
 
+use crate::catalog::{self, CATALOG, Entry, Size};
+use crate::{NAME, values};
+
 pub enum Request {
-    Help,
+    /// The help, or the version.
+    Print(String),
     Check(Options),
 }
 
@@ -20,38 +20,61 @@ pub struct Options {
     pub model: &'static Entry,
     pub variant: Variant,
     pub jobs: usize,
-    pub json: bool,
-    pub max_states: u64,
-    pub max_depth: u64,
-    pub max_time: Duration,
+    pub flags: Flags,
 }
 
-const JOBS: RangeInclusive<u64> = 1..=1024;
+/// Visits every state of a model, and prints a shortest trace to any violation.
+#[derive(Parser)]
+#[command(name = NAME, version, after_help = after_help())]
+#[command(
+    no_binary_name = true,
+    args_override_self = true,
+    allow_negative_numbers = true
+)]
+pub struct Flags {
+    /// One of the models below
+    #[arg(value_parser = catalog::find)]
+    model: Option<&'static Entry>,
+    /// Threads in the model
+    #[arg(long, value_name = "N")]
+    threads: Option<String>,
+    /// Nodes that the model can allocate
+    #[arg(long, value_name = "N")]
+    nodes: Option<String>,
+    /// Put the model's fault in
+    #[arg(long)]
+    bug: bool,
+    /// Let one thread stop for good, at any step
+    #[arg(long)]
+    freeze: bool,
+    /// Search workers, 1 to 1024 (default: one for each core)
+    #[arg(short, long, value_name = "N", value_parser = jobs)]
+    jobs: Option<usize>,
+    /// Give up if there are more than N states, such as 1e6
+    #[arg(long, value_name = "N", value_parser = values::count)]
+    pub max_states: Option<u64>,
+    /// Give up on states more than N steps from the start
+    #[arg(long, value_name = "N", value_parser = values::count)]
+    pub max_depth: Option<u64>,
+    /// Give up after this long, such as 90, 10s or 5m
+    #[arg(long, value_name = "TIME", value_parser = values::time)]
+    pub max_time: Option<Duration>,
+    /// Print one JSON object
+    #[arg(long)]
+    pub json: bool,
+}
 
-const USAGE: &str = "\
-Visits every state of a model, and prints a shortest trace to any violation.
+fn jobs(text: &str) -> Result<usize, String> {
+    Ok(values::count_in(text, 1..=1024)? as usize)
+}
 
-Usage: check [MODEL] [OPTIONS]
-
-Options:
-  --threads N         threads in the model
-  --nodes N           nodes that the model can allocate
-  --bug               put the model's fault in
-  --freeze            let one thread stop for good, at any step
-  --jobs N            search workers, 1 to 1024 (default: one for each core)
-  --max-states N      give up if there are more than N states
-  --max-depth N       give up on states more than N steps from the start
-  --max-time SECONDS  give up after this long
-  --json              print one JSON object
-  -h, --help          print this
-
+fn after_help() -> String {
+    let mut text = "\
 Exit code: 0 ok, 1 violation, 2 bad usage, 3 incomplete, 4 output failed
 
-Models (the first is the default):";
-
-pub fn help() -> String {
-    let mut text = USAGE.to_owned();
-    for model in &CATALOG {
+Models (the first is the default):"
+        .to_owned();
+    for model in CATALOG {
         text += &format!("\n  {:<16} {}", model.name, model.holds);
         let sizes = [("threads", &model.threads), ("nodes", &model.nodes)];
         let mut flags = Vec::new();
@@ -69,73 +92,64 @@ pub fn help() -> String {
     text
 }
 
-pub fn parse(args: impl IntoIterator<Item = impl Into<OsString>>) -> Result<Request, Error> {
-    let mut options = Options {
-        model: &CATALOG[0],
-        variant: Variant::default(),
-        jobs: std::thread::available_parallelism().map_or(1, NonZero::get),
-        json: false,
-        max_states: u64::MAX,
-        max_depth: u64::MAX,
-        max_time: Duration::MAX,
+/// An error is a reason on one line.
+pub fn parse(args: impl IntoIterator<Item = impl Into<OsString>>) -> Result<Request, String> {
+    let request = match Flags::try_parse_from(args.into_iter().map(Into::<OsString>::into)) {
+        Ok(flags) => resolve(flags).map(Request::Check),
+        Err(error) if error.use_stderr() => Err(reason(&error)),
+        Err(text) => Ok(Request::Print(text.to_string().trim_end().to_owned())),
     };
-    let (mut named, mut threads, mut nodes) = (false, None, None);
-    let mut parser = Parser::from_args(args);
-    while let Some(arg) = parser.next()? {
-        match arg {
-            Short('h') | Long("help") => return Ok(Request::Help),
-            Long("threads") => threads = Some(parser.value()?),
-            Long("nodes") => nodes = Some(parser.value()?),
-            Long("bug") => options.variant.bug = true,
-            Long("freeze") => options.variant.freeze = true,
-            Long("json") => options.json = true,
-            Long("jobs") => options.jobs = number("--jobs", &parser.value()?, JOBS)? as usize,
-            Long("max-states") => options.max_states = limit("--max-states", &parser.value()?)?,
-            Long("max-depth") => options.max_depth = limit("--max-depth", &parser.value()?)?,
-            Long("max-time") => options.max_time = seconds(&parser.value()?)?,
-            Value(name) if !named => {
-                let model = CATALOG.iter().find(|model| name == model.name);
-                options.model = model.ok_or(format!("no model is called {name:?}; see --help"))?;
-                named = true;
-            }
-            _ => return Err(arg.unexpected()),
-        }
+    request.map_err(|reason| reason.replace('\n', "\\n"))
+}
+
+/// clap's first paragraph, and its suggestion if it has one.
+fn reason(error: &clap::Error) -> String {
+    let text = error.to_string();
+    let first = text.split("\n\n").next().unwrap_or_default();
+    let reason = first.trim_start_matches("error: ").trim_end();
+    match error.get(clap::error::ContextKind::SuggestedArg) {
+        Some(flag) => format!("{reason}; did you mean {flag}?"),
+        None => reason.to_owned(),
     }
-    let (model, variant) = (options.model, &mut options.variant);
-    variant.threads = size(model.name, "--threads", model.threads, threads)?;
-    variant.nodes = size(model.name, "--nodes", model.nodes, nodes)?;
+}
+
+/// Holds the flags against the model, and fills in the defaults.
+fn resolve(flags: Flags) -> Result<Options, String> {
+    let model = flags.model.unwrap_or(&CATALOG[0]);
+    let variant = Variant {
+        threads: size(model, "--threads", model.threads, flags.threads.as_deref())?,
+        nodes: size(model, "--nodes", model.nodes, flags.nodes.as_deref())?,
+        bug: flags.bug,
+        freeze: flags.freeze,
+    };
     if variant.freeze && !model.freezes {
-        return Err(format!("--freeze does not apply to {}", model.name).into());
+        return Err(does_not_apply("--freeze", model));
     }
     if variant.freeze && variant.threads < 2 {
-        return Err("--freeze needs at least 2 threads".into());
+        return Err("--freeze needs at least 2 threads".to_owned());
     }
-    Ok(Request::Check(options))
+    let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
+    Ok(Options {
+        model,
+        variant,
+        jobs: flags.jobs.unwrap_or_else(cores),
+        flags,
+    })
 }
 
 /// The value of a size flag, or 0 if the model has no such size.
-fn size(model: &str, flag: &str, size: Option<Size>, text: Option<OsString>) -> Result<u8, Error> {
+fn size(model: &Entry, flag: &str, size: Option<Size>, text: Option<&str>) -> Result<u8, String> {
     match (size, text) {
-        (Some(size), Some(text)) => Ok(number(flag, &text, 1..=size.most.into())? as u8),
+        (Some(size), Some(text)) => match values::count_in(text, 1..=size.most.into()) {
+            Ok(count) => Ok(count as u8),
+            Err(why) => Err(format!("invalid value '{text}' for '{flag} <N>': {why}")),
+        },
         (Some(size), None) => Ok(size.default),
-        (None, Some(_)) => Err(format!("{flag} does not apply to {model}").into()),
+        (None, Some(_)) => Err(does_not_apply(flag, model)),
         (None, None) => Ok(0),
     }
 }
 
-fn number(flag: &str, text: &OsString, range: RangeInclusive<u64>) -> Result<u64, Error> {
-    let (least, most) = (range.start(), range.end());
-    let number = limit(flag, text).ok().filter(|n| range.contains(n));
-    number.ok_or_else(|| format!("{flag} takes {least} to {most}, not {text:?}").into())
-}
-
-fn limit(flag: &str, text: &OsString) -> Result<u64, Error> {
-    let number = text.to_str().and_then(|text| text.parse().ok());
-    number.ok_or_else(|| format!("{flag} takes a whole number, not {text:?}").into())
-}
-
-fn seconds(text: &OsString) -> Result<Duration, Error> {
-    let seconds = text.to_str().and_then(|text| text.parse().ok());
-    let time = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    time.ok_or_else(|| format!("--max-time takes a number of seconds, not {text:?}").into())
+fn does_not_apply(flag: &str, model: &Entry) -> String {
+    format!("{flag} does not apply to {}", model.name)
 }

@@ -4,17 +4,7 @@ use serde_json::{Map, Value, json};
 
 use crate::findings::{Conclusion, Event, Findings, Story};
 use crate::options::Options;
-use pending_queue::search::Progress;
-
-pub fn progress(progress: &Progress) -> String {
-    format!(
-        "{:.1} s: depth {}, {} states, {} pending",
-        progress.elapsed.as_secs_f64(),
-        progress.depth,
-        grouped(progress.states),
-        grouped(progress.pending),
-    )
-}
+use crate::values::{grouped, per_second};
 
 pub fn text(options: &Options, findings: &Findings) -> String {
     let mut lines = Vec::new();
@@ -109,12 +99,5 @@ fn sizes(options: &Options) -> impl Iterator<Item = (&'static str, u8)> {
 }
 
 fn rate(findings: &Findings) -> u64 {
-    (findings.states as f64 / findings.elapsed.as_secs_f64().max(1e-9)) as u64
-}
-
-fn grouped(number: u64) -> String {
-    match number {
-        0..1000 => number.to_string(),
-        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
-    }
+    per_second(findings.states, findings.elapsed)
 }

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use console::Term;
 use serde_json::{Value, json};
 
 use crate::catalog::CATALOG;
@@ -13,16 +14,16 @@ struct Output {
     err: String,
 }
 
-fn check(args: &str, live: bool) -> Output {
+fn check(args: &str) -> Output {
     let (mut out, mut err) = (Vec::new(), Vec::new());
-    let exit = run(args.split_terminator(' '), &mut out, &mut err, live);
+    let exit = run(args.split_terminator(' '), &mut out, &mut err, None::<Term>);
     let [out, err] = [out, err].map(|bytes| String::from_utf8(bytes).unwrap());
     Output { exit, out, err }
 }
 
 #[track_caller]
 fn json_of(args: &str, exit: Exit) -> Value {
-    let output = check(&format!("{args} --json"), false);
+    let output = check(&format!("{args} --json"));
     assert_eq!((output.exit, &*output.err), (exit, ""), "{args}");
     serde_json::from_str(&output.out).expect("the output is one JSON value")
 }
@@ -35,13 +36,13 @@ fn the_exit_codes_are_as_documented() {
 
 #[test]
 fn the_default_is_the_original_queue_with_two_threads_and_three_nodes() {
-    let output = check("--max-depth 3", false);
+    let output = check("--max-depth 3");
     assert!(output.out.contains("original-queue --threads 2 --nodes 3"));
 }
 
 #[test]
 fn the_summary_has_the_counts() {
-    let output = check("--nodes 1 --jobs 3", false);
+    let output = check("--nodes 1 --jobs 3");
     assert_eq!((output.exit, &*output.err), (Exit::Ok, ""));
     for line in [
         "verdict      ok\n",
@@ -59,7 +60,7 @@ fn the_summary_has_the_counts() {
 
 #[test]
 fn every_model_is_ok_and_every_bug_has_a_trace() {
-    for model in &CATALOG {
+    for model in CATALOG {
         let size = model.nodes.map_or("", |_| " --nodes 2");
         let object = json_of(&format!("{}{size}", model.name), Exit::Ok);
         assert_eq!(object["verdict"], "ok");
@@ -73,7 +74,7 @@ fn every_model_is_ok_and_every_bug_has_a_trace() {
 
 #[test]
 fn every_size_starts() {
-    for model in &CATALOG {
+    for model in CATALOG {
         let flags = |name: &str, size: Option<crate::catalog::Size>| match size {
             Some(size) => Vec::from_iter((1..=size.most).map(|n| format!(" --{name} {n}"))),
             None => vec![String::new()],
@@ -99,7 +100,7 @@ fn a_trace_shows_what_each_step_changed() {
     );
     assert_eq!(first["changes"].get("flag"), None);
 
-    let text = check("message-passing --bug", false).out;
+    let text = check("message-passing --bug").out;
     assert!(text.contains("  1. thread 0: write data = 42\n       data: [0] -> [0, 42]\n"));
     assert!(text.contains("  4. thread 1: read data = 0, an old value\n"));
     assert!(text.contains("violation: invariant \"the reader sees the data\" does not hold"));
@@ -122,26 +123,35 @@ fn a_limit_makes_the_verdict_incomplete() {
             [&object["verdict"], &object["limit"]],
             ["incomplete", limit]
         );
-        let text = check(&args, false).out;
+        let text = check(&args).out;
         assert!(text.contains("incomplete") && !text.contains("ok"));
     }
     json_of("--nodes 1 --max-states 2790 --max-depth 32", Exit::Ok);
 }
 
 #[test]
-fn progress_is_shown_only_on_a_terminal() {
-    let args = "--nodes 6 --max-time 1 --json";
-    let output = check(args, true);
-    assert!(output.err.contains("pending") && output.err.ends_with("\r\x1b[K"));
-    assert!(serde_json::from_str::<Value>(&output.out).is_ok());
-    assert_eq!(check(args, false).err, "");
+fn flags_take_what_people_type() {
+    let object = json_of("-j2 --max-states 1,000 --max-time 5m", Exit::Incomplete);
+    assert_eq!([&object["jobs"], &object["states"]], [2, 1000]);
+    let object = json_of("--nodes 5 --nodes 1 --jobs 1 -j 3", Exit::Ok);
+    assert_eq!([&object["nodes"], &object["jobs"]], [1, 3]);
+    for name in ["Spin-Lock", "SPIN_LOCK", "SpinLock"] {
+        assert_eq!(json_of(name, Exit::Ok)["model"], "spin-lock");
+    }
+}
+
+#[test]
+fn the_version_is_the_package_s() {
+    let Output { exit, out, .. } = check("--version");
+    let expected = format!("{} {}\n", crate::NAME, env!("CARGO_PKG_VERSION"));
+    assert_eq!((exit, out), (Exit::Ok, expected));
 }
 
 #[test]
 fn help_lists_every_model() {
-    let output = check("--help", false);
+    let output = check("--help");
     assert_eq!(output.exit, Exit::Ok);
-    for model in &CATALOG {
+    for model in CATALOG {
         assert!(output.out.contains(model.name) && output.out.contains(model.bug));
     }
 }
@@ -151,7 +161,11 @@ fn bad_usage_gets_a_reason_on_one_line() {
     let cases = [
         ("--fast", "--fast"),
         ("--two\nlines", "--two"),
-        ("paxos", "paxos"),
+        ("zebra", "'zebra'"),
+        ("zebra", "see --help"),
+        ("deker", "did you mean dekker?"),
+        ("futex", "did you mean futex-mutex?"),
+        ("--max-state 5", "did you mean --max-states?"),
         ("rwlock dekker", "dekker"),
         ("--threads", "--threads"),
         ("--threads 0", "1 to 4"),
@@ -171,7 +185,7 @@ fn bad_usage_gets_a_reason_on_one_line() {
         ("--freeze --threads 1", "2 threads"),
     ];
     for (args, reason) in cases {
-        let Output { exit, out, err } = check(args, false);
+        let Output { exit, out, err } = check(args);
         assert_eq!((exit, &*out), (Exit::Usage, ""), "{args}");
         assert!(err.contains(reason) && err.lines().count() == 1, "{err}");
     }
@@ -191,7 +205,14 @@ fn a_closed_pipe_keeps_the_verdict_and_a_full_disk_does_not() {
         }
     }
 
-    let exit = |kind| run(["dekker"], &mut Failing(kind), &mut io::sink(), false);
+    let exit = |kind| {
+        run(
+            ["dekker"],
+            &mut Failing(kind),
+            &mut io::sink(),
+            None::<Term>,
+        )
+    };
     assert_eq!(exit(io::ErrorKind::BrokenPipe), Exit::Ok);
     assert_eq!(exit(io::ErrorKind::StorageFull), Exit::CannotWrite);
 }

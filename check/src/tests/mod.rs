@@ -1,2 +1,4 @@
 mod command;
 mod models;
+mod progress;
+mod values;
