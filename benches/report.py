@@ -4,59 +4,71 @@
 from __future__ import annotations
 
 import argparse
+import re
 import subprocess
 import sys
+from pathlib import Path
 
-from reporting import chart, results, tables, targets
+from reporting import chart, results, runner, tables, targets
+from reporting.programs import ROOT, ReportError
 
-PAGE = results.ROOT / "docs" / "performance.md"
-CHART = results.ROOT / "docs" / "performance.svg"
+DOCS = ROOT / "docs"
+PAGE, CHART = "performance.md", "performance.svg"
 BEGIN = "<!-- begin: written by benches/report.py -->"
 END = "<!-- end: written by benches/report.py -->"
 
 
-def render() -> None:
-    """Rewrites the page's marked region and the chart from the last full run."""
-    run = results.load_last()
-    before, begin, rest = PAGE.read_text(encoding="utf-8").partition(BEGIN)
+def render(run: results.Run, into: Path) -> None:
+    """Writes the page, with its marked region replaced, and the chart. Prints the targets."""
+    before, begin, rest = (DOCS / PAGE).read_text(encoding="utf-8").partition(BEGIN)
     _, end, after = rest.partition(END)
     if not (begin and end):
-        raise results.ReportError(f"{PAGE} lacks the lines {BEGIN} and {END}")
-    comparisons = targets.compare(run.times, complete=True)
-    region = tables.page(run, comparisons)
-    picture = chart.draw(run, comparisons)
-    PAGE.write_text(f"{before}{BEGIN}\n\n{region}\n\n{END}{after}", encoding="utf-8")
-    CHART.write_text(picture, encoding="utf-8")
-    print(tables.ratios(comparisons))
-    print(f"\nWrote {PAGE} and {CHART}")
+        raise ReportError(f"{DOCS / PAGE} lacks the lines {BEGIN} and {END}")
+    region, picture = tables.page(run), chart.draw(run)
+    (into / PAGE).write_text(f"{before}{BEGIN}\n\n{region}\n\n{END}{after}", encoding="utf-8")
+    (into / CHART).write_text(picture, encoding="utf-8")
+    print(targets.verdicts(run, complete=True))
+    print(f"\nWrote {into / PAGE} and {into / CHART}")
 
 
-def trial(passes: int, criterion_args: list[str]) -> None:
-    """Runs some benchmarks of the `queues` target, and prints their tables."""
-    times = results.run_some(passes, criterion_args)
-    print(f"\n{tables.ratios(targets.compare(times, complete=False))}\n\n{tables.costs(times)}")
+def full_run(passes: int | None, *, tiny: bool) -> None:
+    """Runs everything and renders what worked. A tiny run stays in its own folder."""
+    folder = runner.folder("smoke" if tiny else "last-run")
+    failed = runner.run_all(folder, passes, tiny=tiny)
+    render(results.load(folder), folder if tiny else DOCS)
+    if failed:
+        raise ReportError(f"these failed, and are left out: {', '.join(failed)}")
+
+
+def show(run: results.Run) -> None:
+    parts = [tables.best_peers(run), tables.other_entries(run), tables.probes(run)]
+    for part in filter(None, [*parts, targets.verdicts(run, complete=False)]):
+        print(f"\n{part}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--passes", type=int, default=5, help="repeats of each row (default: 5)")
+    parser.add_argument("--passes", type=int, help="repeats of each row (default: 5)")
+    parser.add_argument("--bench", default="queues", help="the target of `try` (default: queues)")
     commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("run", help="run every benchmark, then render")
+    commands.add_parser("run", help="run the benchmarks, then render")
     commands.add_parser("render", help="rewrite the page and the chart from the last `run`")
+    commands.add_parser("smoke", help="`run` on tiny sizes, as a test; writes no docs")
     some = commands.add_parser("try", help="run some rows and print their ratios; writes no docs")
     some.add_argument("filter", help="a regular expression over ids, such as '^burst-4096/'")
     some.add_argument("options", nargs=argparse.REMAINDER, help="options for criterion")
     args = parser.parse_args()
-    if args.passes < 1:
+    if args.passes is not None and args.passes < 1:
         parser.error("--passes must be at least 1")
     try:
         if args.command == "try":
-            trial(args.passes, [args.filter, *args.options])
-            return
-        if args.command == "run":
-            results.run_all(args.passes)
-        render()
-    except (results.ReportError, subprocess.CalledProcessError, OSError) as error:
+            passes = args.passes or runner.PASSES
+            show(runner.run_some(args.bench, args.filter, passes, args.options))
+        elif args.command == "render":
+            render(results.load(runner.folder("last-run")), DOCS)
+        else:
+            full_run(args.passes, tiny=args.command == "smoke")
+    except (ReportError, subprocess.SubprocessError, OSError, re.error) as error:
         sys.exit(f"error: {error}")
 
 

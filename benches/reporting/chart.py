@@ -1,38 +1,44 @@
-"""A run as an SVG chart: a bar for each ratio with a "must", and two scaling curves."""
+"""A run as an SVG chart: a bar for each of a few workloads, against its best peer."""
 
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from html import escape
 
-from .results import Run, Time
-from .targets import FIFO, FIFO_HALF, OURS, Comparison, by_threads
+from .results import Match, Run
 
 WIDTH = 860
 MARGIN = 24
-ROW = 19
-BARS_LEFT, BARS_RIGHT = 350, 730
-CURVE_WIDTH, CURVE_HEIGHT = 330, 170
+TOP = 76
+ROW = 40
+AXIS_LEFT, AXIS_RIGHT = 320, 650
+
+# A row's name without its thread count, what a reader would call it, and a detail.
+WORKLOADS = [
+    ("fib", "Fibonacci tree", "depth-first, empty tasks"),
+    ("queens", "14 queens", "depth-first"),
+    ("uts-t1", "Unbalanced Tree Search", "depth-first, tree T1"),
+    ("grid-4000x4000", "Breadth-first search", "4,000 by 4,000 grid"),
+    ("paxos-bfs", "Model checking Paxos", "breadth-first, with fingerprints"),
+    ("producer-thief", "One producer, one consumer", "FIFO, 2 threads"),
+    ("burst-4096", "Push, then pop", "FIFO, 4,096 items, 1 thread"),
+    ("batch-256", "Push and pop in batches", "FIFO, 256 items, 1 thread"),
+]
 
 # The chart brings its own background, so it is legible on any page. These colours, from Okabe and
 # Ito's set for colour-blind readers, suit both of its themes.
-MET, MISSED = "#3d9bd4", "#d55e00"
-LINES = {
-    OURS: MET,
-    FIFO: "#e69f00",
-    FIFO_HALF: MISSED,
-    "crossbeam-lifo": "#cc79a7",
-    "st3": "#009e73",
-    "mutex": "#8c8c8c",
-}
+FASTER, SLOWER, TIED = "#3d9bd4", "#d55e00", "#8c8c8c"
 STYLE = """
-text { font: 12px system-ui, sans-serif; fill: #1f2328 }
-.title { font-size: 14px; font-weight: 600 }
-.faint { fill: #59636e }
+text { font: 13px system-ui, sans-serif; fill: #1f2328 }
+.ratio { font-weight: 600 }
+.title { font-size: 16px; font-weight: 600 }
+.faint { font-size: 12px; fill: #59636e }
 .page { fill: #ffffff; stroke: #d1d9e0 }
 .grid { stroke: #d1d9e0 }
-.mark { stroke: #1f2328; stroke-width: 1.5; fill: none }
+.mark { stroke: #1f2328; stroke-width: 1; fill: none }
 @media (prefers-color-scheme: dark) {
   text { fill: #f0f6fc }
   .faint { fill: #9198a1 }
@@ -43,107 +49,75 @@ text { font: 12px system-ui, sans-serif; fill: #1f2328 }
 """
 
 
-def draw(run: Run, comparisons: list[Comparison]) -> str:
-    bars = [c for c in comparisons if c.target.must is not None]
-    curves_top = 90 + ROW * len(bars) + 70
-    legend_top = curves_top + CURVE_HEIGHT + 58
-    height = legend_top + 44
-    curves = [("tree", "Binary tree of empty tasks"), ("unbalanced-1us", "Unbalanced tree, 1 µs")]
+@dataclass(frozen=True)
+class Bar:
+    title: str
+    detail: str
+    match: Match
+
+
+def draw(run: Run) -> str:
+    bars = list(_choose(run.matches()))
+    height = TOP + ROW * len(bars) + 76
+    key = "Whiskers run from the worst pass to the best. A grey bar is a tie: they include 1×."
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" '
         f'viewBox="0 0 {WIDTH} {height}" role="img">',
-        "<title>The throughput of pending-queue against other queues</title>",
+        "<title>The throughput of pending-queue over that of the best peer</title>",
         f"<style>{STYLE}</style>",
         f'<rect class="page" x="0.5" y="0.5" width="{WIDTH - 1}" height="{height - 1}" rx="6"/>',
-        *_bars(bars, top=90),
+        _text(MARGIN, 34, "Throughput of pending-queue over the best peer for each job", "title"),
+        *_bars(bars),
+        _text(MARGIN, height - 32, key, "faint"),
+        _text(MARGIN, height - 15, run.setting["processor"], "faint"),
     ]
-    for index, (family, title) in enumerate(curves):
-        left = MARGIN + 40 + index * (WIDTH // 2 - 10)
-        parts += _curve(by_threads(run.times, family), title, left, curves_top)
-    parts += _legend(legend_top)
-    parts.append(_text(MARGIN, height - 16, run.setting["processor"], kind="faint"))
     return "\n".join([*parts, "</svg>\n"])
 
 
-def _bars(bars: list[Comparison], top: int) -> Iterator[str]:
+def _choose(matches: dict[str, Match]) -> Iterator[Bar]:
+    """Each of `WORKLOADS` on its most threads, and the run's worst loss if that is another row."""
+    worst = min(matches.values(), key=lambda match: match.ratio.median, default=None)
+    for family, title, detail in WORKLOADS:
+        named = (re.fullmatch(rf"{family}(?:-(\d+)t)?", workload) for workload in matches)
+        by_threads = {int(name[1] or 0): matches[name[0]] for name in named if name}
+        if by_threads:
+            threads = max(by_threads)
+            match = by_threads[threads]
+            yield Bar(title, f"{detail}, {threads} threads" if threads else detail, match)
+            worst = None if match is worst else worst
+    if worst and worst.ratio.median < 1:
+        yield Bar("Our worst result of all", worst.workload, worst)
+
+
+def _bars(bars: list[Bar]) -> Iterator[str]:
     """Bars on a logarithmic axis, which start at 1, so that a loss points to the left."""
-    values = [v for c in bars for v in (c.ratio, c.target.must, c.target.aim) if v is not None]
-    low = min(-1, math.floor(math.log2(min(values))))
-    high = math.ceil(math.log2(max(values)))
-    bottom = top + ROW * len(bars)
+    ratios = [bar.match.ratio for bar in bars]
+    low = math.floor(math.log2(min([0.5, *(ratio.low for ratio in ratios)])))
+    high = math.ceil(math.log2(max([2, *(ratio.high for ratio in ratios)])))
+    bottom = TOP + ROW * len(bars)
 
     def place(ratio: float) -> float:
-        return BARS_LEFT + (BARS_RIGHT - BARS_LEFT) * (math.log2(ratio) - low) / (high - low)
+        return AXIS_LEFT + (AXIS_RIGHT - AXIS_LEFT) * (math.log2(ratio) - low) / (high - low)
 
-    yield _text(MARGIN, 32, "Throughput of pending-queue over each peer's", kind="title")
-    yield _box(MARGIN, 54, 14, MET) + _text(MARGIN + 20, 58, "reaches its must")
-    yield _box(164, 54, 14, MISSED) + _text(184, 58, "misses it")
-    yield _must(266, 54) + _text(276, 58, "must")
-    yield _aim(332, 54) + _text(344, 58, "aim")
-    yield _text(MARGIN, top - 6, "workload", kind="faint") + _text(210, top - 6, "peer", "faint")
+    yield _text(place(1) - 8, TOP - 8, "← slower", "faint", "end")
+    yield _text(place(1) + 8, TOP - 8, "faster →", "faint")
     for power in range(low, high + 1):
         x = place(2**power)
-        yield _line(x, top, x, bottom, "grid")
-        yield _text(x, bottom + 16, f"{2**power:g}×", kind="faint", anchor="middle")
-
-    previous = None
-    for index, bar in enumerate(bars):
-        target, y = bar.target, top + ROW * (index + 0.5)
-        if target.label != previous:
-            yield _line(MARGIN, y - ROW / 2, WIDTH - MARGIN, y - ROW / 2, "grid")
-            yield _text(MARGIN, y + 4, target.label)
-        previous = target.label
-        yield _text(210, y + 4, target.against, kind="faint")
-        start, end = sorted([place(1), place(bar.ratio)])
-        yield _box(start, y, max(end - start, 1), MISSED if bar.is_miss else MET)
-        if target.must is not None:
-            yield _must(place(target.must), y)
-        if target.aim is not None:
-            yield _aim(place(target.aim), y)
-        yield _text(BARS_RIGHT + 54, y + 4, f"{bar.ratio:.2f}×", anchor="end")
-        if bar.is_miss:
-            yield _text(BARS_RIGHT + 62, y + 4, "missed")
-
-
-def _curve(rows: dict[int, dict[str, Time]], title: str, left: int, top: int) -> Iterator[str]:
-    """Millions of tasks a second, against threads on a logarithmic axis."""
-    # On one thread nothing is stolen, so the two FIFO peers are one, which is measured once.
-    rows = {n: {FIFO_HALF: row[FIFO], **row} for n, row in rows.items()}
-    rates = {queue: {n: 1000 / row[queue].median for n, row in rows.items()} for queue in LINES}
-    fastest = max(rate for line in rates.values() for rate in line.values())
-    decade = 10.0 ** math.floor(math.log10(fastest / 5))
-    step = next(decade * m for m in (1, 2, 5, 10) if 5 * decade * m >= fastest)
-    steps = math.ceil(fastest / step)
-    bottom = top + CURVE_HEIGHT
-
-    def x(threads: int) -> float:
-        return left + CURVE_WIDTH * math.log2(threads) / math.log2(max(rows))
-
-    def y(rate: float) -> float:
-        return bottom - CURVE_HEIGHT * rate / (steps * step)
-
-    yield _text(left - 40, top - 16, f"{title}: million tasks a second", kind="title")
-    for rate in (step * index for index in range(steps + 1)):
-        yield _line(left, y(rate), left + CURVE_WIDTH, y(rate), "grid")
-        yield _text(left - 8, y(rate) + 4, f"{rate:g}", kind="faint", anchor="end")
-    for threads in rows:
-        yield _text(x(threads), bottom + 16, str(threads), kind="faint", anchor="middle")
-    yield _text(left + CURVE_WIDTH / 2, bottom + 32, "threads", kind="faint", anchor="middle")
-    # Ours is drawn last, on top.
-    for queue, colour in reversed(LINES.items()):
-        points = [(x(threads), y(rate)) for threads, rate in rates[queue].items()]
-        path = " ".join(f"{px:.1f},{py:.1f}" for px, py in points)
-        width = 3 if queue == OURS else 1.5
-        yield f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="{width}"/>'
-        for px, py in points:
-            yield f'<circle cx="{px:.1f}" cy="{py:.1f}" r="3" fill="{colour}"/>'
-
-
-def _legend(y: int) -> Iterator[str]:
-    x = MARGIN
-    for queue, colour in LINES.items():
-        yield _box(x, y, 14, colour) + _text(x + 20, y + 4, queue)
-        x += 44 + 7 * len(queue)
+        yield _line(x, TOP, x, bottom, "grid" if power else "mark")
+        yield _text(x, bottom + 16, f"{2**power:g}×", "faint", "middle")
+    for index, (bar, ratio) in enumerate(zip(bars, ratios)):
+        y = TOP + ROW * (index + 0.5)
+        yield _text(MARGIN, y - 2, bar.title) + _text(MARGIN, y + 13, bar.detail, "faint")
+        start, end = sorted([place(1), place(ratio.median)])
+        colour = FASTER if ratio.low > 1 else SLOWER if ratio.high < 1 else TIED
+        size = f'width="{max(end - start, 1):.1f}" height="18"'
+        yield f'<rect x="{start:.1f}" y="{y - 9:.1f}" {size} fill="{colour}"/>'
+        left, right = place(ratio.low), place(ratio.high)
+        yield _line(left, y, right, y, "mark")
+        yield from (_line(x, y - 3, x, y + 3, "mark") for x in (left, right))
+        label = max(right, place(1)) + 8
+        yield _text(label, y + 4, f"{ratio.median:.2f}×", "ratio")
+        yield _text(label + 52, y + 4, bar.match.peer)
 
 
 def _text(x: float, y: float, text: str, kind: str = "", anchor: str = "start") -> str:
@@ -153,17 +127,3 @@ def _text(x: float, y: float, text: str, kind: str = "", anchor: str = "start") 
 
 def _line(x1: float, y1: float, x2: float, y2: float, kind: str) -> str:
     return f'<line x1="{x1:.1f}" y1="{y1:.1f}" x2="{x2:.1f}" y2="{y2:.1f}" class="{kind}"/>'
-
-
-def _box(x: float, middle: float, width: float, colour: str) -> str:
-    return (
-        f'<rect x="{x:.1f}" y="{middle - 5:.1f}" width="{width:.1f}" height="10" fill="{colour}"/>'
-    )
-
-
-def _must(x: float, y: float) -> str:
-    return _line(x, y - 7, x, y + 7, "mark")
-
-
-def _aim(x: float, y: float) -> str:
-    return f'<circle cx="{x:.1f}" cy="{y:.1f}" r="3.5" class="mark"/>'

@@ -1,32 +1,16 @@
-"""Making a run, and reading it back.
-
-A run has a folder of its own, which is emptied first, and its record is written last. So neither
-an earlier run, nor a plain `cargo bench`, nor an interrupted run can leave a figure in a report.
-"""
+"""The figures of a run, and how ours compare with the peers'."""
 
 from __future__ import annotations
 
-import datetime
 import json
-import os
-import platform
-import re
-import shutil
-import statistics
-import subprocess
-import sys
-import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 
-ROOT = Path(__file__).resolve().parents[2]
-CRATES = ("pending-queue", "crossbeam-deque", "st3", "stateright", "criterion")
-# Other work may take this share of one core before a run is called disturbed.
-QUIET = 0.05
+from .programs import ReportError
 
-
-class ReportError(Exception):
-    """Something that the user can put right."""
+# Entries that have no synchronisation, and so are a limit rather than a peer.
+LIMITS = ("vec", "vecdeque", "sequential")
 
 
 @dataclass(frozen=True)
@@ -40,167 +24,95 @@ class Ratio:
 
 @dataclass(frozen=True)
 class Time:
-    """Nanoseconds an item in each pass, which is the median of that pass's samples."""
+    """Nanoseconds an item, in each turn of each pass."""
 
-    passes: tuple[float, ...]
+    passes: list[list[float]] = field(default_factory=list)
 
     @property
     def median(self) -> float:
-        return statistics.median(self.passes)
+        return median(map(median, self.passes))
 
-    def over(self, other: Time) -> Ratio:
-        """The ratio within each pass, since the machine's speed drifts between passes."""
-        ratios = [own / others for own, others in zip(self.passes, other.passes)]
-        return Ratio(statistics.median(ratios), min(ratios), max(ratios))
+    def speed_over(self, other: Time) -> Ratio:
+        """Divides turn by turn, since the machine's speed drifts from one turn to another."""
+        ratios = [
+            median(theirs / ours for ours, theirs in zip(*turns))
+            for turns in zip(self.passes, other.passes)
+        ]
+        return Ratio(median(ratios), min(ratios), max(ratios))
 
 
-# By workload, then by queue.
-Times = dict[str, dict[str, Time]]
-# By probe, then by case, then by queue.
-Probes = dict[str, dict[str, dict[str, float]]]
+class Row(dict[str, Time]):
+    """A workload's times, by entry."""
+
+    @property
+    def ours(self) -> str | None:
+        """The first of our entries. The others are variants of it."""
+        return next((name for name in self if name.startswith("pending-")), None)
+
+    @property
+    def limit(self) -> str | None:
+        return next((name for name in self if name in LIMITS), None)
+
+    def best_peer(self, ours: str) -> str | None:
+        """The peer against which the entry `ours` does worst."""
+        peers = (name for name in self if not name.startswith("pending-") and name not in LIMITS)
+        return min(peers, key=lambda peer: self[ours].speed_over(self[peer]).median, default=None)
 
 
 @dataclass(frozen=True)
+class Match:
+    """One of our entries against the best peer of its row."""
+
+    workload: str
+    ours: str
+    peer: str
+    ratio: Ratio
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float
+    unit: str
+
+
+# By case, then by queue.
+Probe = dict[str, dict[str, Figure]]
+
+
+@dataclass
 class Run:
-    setting: dict[str, str]
-    times: Times
-    probes: Probes
+    setting: dict[str, str] = field(default_factory=dict)
+    rows: dict[str, Row] = field(default_factory=dict)
+    probes: dict[str, Probe] = field(default_factory=dict)
+
+    def read(self, lines: str) -> None:
+        """Adds lines of `ROW/ENTRY TIME... ns`, each a pass, and `PROBE/CASE/QUEUE VALUE UNIT`."""
+        for line in filter(None, lines.splitlines()):
+            name, *numbers, unit = line.split()
+            values = [float(number) for number in numbers]
+            if name.count("/") == 1:
+                workload, entry = name.split("/")
+                row = self.rows.setdefault(workload, Row())
+                row.setdefault(entry, Time()).passes.append(values)
+            else:
+                probe, case, queue = name.split("/")
+                (value,) = values
+                self.probes.setdefault(probe, {}).setdefault(case, {})[queue] = Figure(value, unit)
+
+    def matches(self) -> dict[str, Match]:
+        """By workload, for each that has both an entry of ours and a peer."""
+        return {
+            workload: Match(workload, ours, peer, row[ours].speed_over(row[peer]))
+            for workload, row in self.rows.items()
+            if (ours := row.ours) and (peer := row.best_peer(ours))
+        }
 
 
-class LoadMeter:
-    """Measures the CPU time that goes to anything but this script and its children, on Linux."""
-
-    def __init__(self) -> None:
-        self._start, self._before = time.monotonic(), self._seconds()
-
-    def finish(self) -> str:
-        """Describes the load since the meter was made, and warns if it was high."""
-        after, elapsed = self._seconds(), time.monotonic() - self._start
-        if after is None or self._before is None:
-            return "not measured"
-        processes, host = (max(0, new - old) / elapsed for old, new in zip(self._before, after))
-        text = f"other processes took {processes:.0%} of a core, and the hypervisor {host:.0%}"
-        if processes + host <= QUIET:
-            return text
-        print(f"warning: {text}, so the figures are unreliable", file=sys.stderr)
-        return f"{text}: **the figures are unreliable**"
-
-    @staticmethod
-    def _seconds() -> tuple[float, float] | None:
-        """The CPU time so far of other processes, and that which a hypervisor has withheld."""
-        if platform.system() != "Linux":
-            return None
-        ticks = Path("/proc/stat").read_text(encoding="utf-8").split()[1:9]
-        seconds = (int(count) / os.sysconf("SC_CLK_TCK") for count in ticks)
-        user, nice, system, _idle, _iowait, _irq, _softirq, stolen = seconds
-        return user + nice + system - sum(os.times()[:4]), stolen
-
-
-def run_all(passes: int) -> None:
-    """Runs every benchmark target into the folder that `load_last` reads."""
-    timed = ["--bench=queues", "--bench=search"]
-    subprocess.run(["cargo", "bench", "--no-run", "--bench=probes", *timed], cwd=ROOT, check=True)
-
-    setting = _setting()
-    folder = _emptied("last-run")
-    meter = LoadMeter()
-    _criterion(folder, passes, timed)
-    print("Running the probes", flush=True)
-    probes = _output("cargo", "bench", "--bench=probes")
-    setting["passes"] = str(passes)
-    setting["other load"] = meter.finish()
-    (folder / "probes.txt").write_text(probes, encoding="utf-8")
-    (folder / "setting.json").write_text(json.dumps(setting, indent=2), encoding="utf-8")
-
-
-def run_some(passes: int, criterion_args: list[str]) -> Times:
-    """Runs part of the `queues` target, and leaves the last full run alone."""
-    folder = _emptied("trial")
-    subprocess.run(["cargo", "bench", "--no-run", "--bench=queues"], cwd=ROOT, check=True)
-    meter = LoadMeter()
-    _criterion(folder, passes, ["--bench=queues", "--", *criterion_args])
-    print(f"Other load: {meter.finish()}")
-    times = _read_times(folder)
-    if not times:
-        raise ReportError("no benchmark ran; `cargo bench --bench queues -- --list` lists the ids")
-    return times
-
-
-def load_last() -> Run:
-    folder = _folder("last-run")
+def load(folder: Path) -> Run:
+    """Reads a finished run. Its setting is written last, so an interrupted one is refused."""
     record = folder / "setting.json"
     if not record.exists():
         raise ReportError("there is no finished run; make one with `benches/report.py run`")
-    probes: Probes = {}
-    for line in (folder / "probes.txt").read_text(encoding="utf-8").splitlines():
-        name, value, _unit = line.split()
-        probe, case, queue = name.split("/")
-        probes.setdefault(probe, {}).setdefault(case, {})[queue] = float(value)
-    return Run(json.loads(record.read_text(encoding="utf-8")), _read_times(folder), probes)
-
-
-def _read_times(folder: Path) -> Times:
-    times: Times = {}
-    # In the order in which they ran.
-    for path in sorted(folder.rglob("new/benchmark.json"), key=lambda p: p.stat().st_mtime_ns):
-        about = json.loads(path.read_bytes())
-        median = json.loads(path.with_name("estimates.json").read_bytes())["median"]
-        nanos = median["point_estimate"] / about["throughput"]["Elements"]
-        row, queue = times.setdefault(about["group_id"], {}), about["function_id"]
-        row[queue] = Time((*row.get(queue, Time(())).passes, nanos))
-    return times
-
-
-def _criterion(folder: Path, passes: int, args: list[str]) -> None:
-    for number in range(1, passes + 1):
-        print(f"Pass {number} of {passes}", flush=True)
-        environment = {**os.environ, "CRITERION_HOME": str(folder / f"pass-{number}")}
-        subprocess.run(["cargo", "bench", *args], cwd=ROOT, env=environment, check=True)
-
-
-def _folder(name: str) -> Path:
-    metadata = json.loads(_output("cargo", "metadata", "--no-deps", "--format-version=1"))
-    return Path(metadata["target_directory"], "report", name)
-
-
-def _emptied(name: str) -> Path:
-    folder = _folder(name)
-    if folder.exists():
-        shutil.rmtree(folder)
-    folder.mkdir(parents=True)
-    return folder
-
-
-def _setting() -> dict[str, str]:
-    """The hardware and the versions, as they are when the run starts."""
-    lock = (ROOT / "Cargo.lock").read_text(encoding="utf-8")
-    locked = dict(re.findall(r'name = "(.+)"\nversion = "(.+)"', lock))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    flags = os.environ.get("RUSTFLAGS")
-    system = [platform.system(), re.split(r"[-+]", platform.release())[0], platform.machine()]
-    return {
-        "date": datetime.datetime.now(datetime.timezone.utc).date().isoformat(),
-        "processor": f"{_processor()}, {cores} cores",
-        "system": " ".join([*system, *platform.libc_ver()]).strip(),
-        "compiler": f"{_output('rustc', '--version').strip()}, "
-        + (f"`RUSTFLAGS={flags}`" if flags else "no `RUSTFLAGS`"),
-        "crates": ", ".join(f"{name} {locked[name]}" for name in CRATES if name in locked),
-    }
-
-
-def _processor() -> str:
-    if platform.system() == "Darwin":
-        return _output("sysctl", "-n", "machdep.cpu.brand_string").strip()
-    path = Path("/proc/cpuinfo")
-    text = path.read_text(encoding="utf-8") if path.exists() else ""
-    fields: dict[str, str] = dict(re.findall(r"^(.+?)\s*: (.+)$", text, re.MULTILINE))
-    name = fields.get("model name") or platform.processor() or platform.machine()
-    if "cpu family" in fields and "model" in fields:
-        name += f" (family {fields['cpu family']}, model {fields['model']})"
-    if "hypervisor" in fields.get("flags", "").split():
-        name += ", in a virtual machine"
-    return name
-
-
-def _output(*command: str) -> str:
-    return subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
+    run = Run(json.loads(record.read_text(encoding="utf-8")))
+    run.read((folder / "figures.txt").read_text(encoding="utf-8"))
+    return run

@@ -2,132 +2,133 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
-from .results import Run, Time, Times
-from .targets import OURS, Comparison, is_rival
+from .results import Figure, Probe, Ratio, Row, Run
 
-IDLE_CPU_PERCENT = 2
-CHAIN_SLOWDOWN = 1.5
+# The probes' headings, in the page's order. A probe that is not here comes last, under its name.
+HEADINGS = {
+    "tree-memory": "Peak memory of a tree search",
+    "search-memory": "Peak memory of a model check",
+    "memory": "Memory for 50 million `u64`, which are 381 MiB",
+    "weight": "The weight of a queue",
+    "growth": "The slowest pushes while growing to 50 million items",
+    "sweep": "The slowest pops with 1,024 lanes, while another thread retires blocks",
+    "sharing": "Workers that never steal",
+    "stalled": "Taking an item from a stalled owner",
+    "empty": "An empty `pop`, by the number of workers",
+    "barriers": "Heavy barriers for each million items",
+    "wake": "A job's median wait in an idle pool, by the gap between jobs",
+    "short": "A run with almost no work",
+    "idle": "Idle threads",
+    "sleepers": "Sleeping threads",
+    "chain": "A chain of tasks",
+}
+# What a case is called on the page, where its id would not say enough.
+CASES = {
+    "weight/one-item": "a queue that holds one `u64`",
+    "weight/drained": "drained, after 2 workers have gone",
+    "weight/lanes": "the lanes of 4,096 workers that have gone",
+    "weight/drained-crowd": "drained, after 4,096 workers have gone, besides their lanes",
+    "weight/empty-pop": "an empty `pop` after 1,000 workers have gone, over one after 1",
+    "weight/workers": "making 10,000 workers",
+    "weight/workers-growth": "the time for each of those, over that for each of 1,000",
+    "weight/first-queue": "the first queue and push of a process that has threads",
+    "sweep/apart-p99.9": "p99.9, if it uses another queue",
+    "sweep/apart-worst": "worst, if it uses another queue",
+    "sharing/speed": "speed on one queue, over that on a queue each",
+    "idle/cpu": "share of a core that 8 threads use while one item sleeps",
+    "sleepers/barriers": "heavy barriers that 31 sleepers pass in 3 s",
+    "chain/1t": "a task, on 1 thread",
+    "chain/4t": "a task, on 4 threads",
+    "chain/ratio": "4 threads over 1",
+}
 
 
-def page(run: Run, comparisons: list[Comparison]) -> str:
+def page(run: Run) -> str:
     """The generated region of docs/performance.md."""
-    probes = run.probes
-    required = [c for c in comparisons if c.target.must is not None]
-    met = sum(not c.is_miss for c in required)
     parts = [
-        _table(["measured on", ""], run.setting.items(), numeric=()),
-        "![Throughput over each peer's, and by number of threads](performance.svg)",
-        "### Against the targets",
-        f"Our throughput over the peer's: above 1, we are faster. {met} of the {len(required)} "
-        'rows with a "must" reach it. A ratio is the median over the passes, and its range runs '
-        "from the worst pass to the best.",
-        ratios(comparisons),
-        "### Every queue",
-        "Nanoseconds of wall time an item. The last column names each peer that was faster than "
-        "`pending-queue`, with its lead; ≈ marks a lead that did not hold in every pass.",
-        costs(run.times),
-        "### The slowest pushes while growing to 50 million items",
-        _by_queue(probes["growth"], _duration),
-        "### Memory for 50 million `u64`, which are 381 MiB",
-        _by_queue(probes["memory"], _size),
-        "### Taking an item from a stalled owner",
-        _by_queue(probes["stalled"], _duration),
-        "### An empty `pop`",
-        _by_queue(probes["empty"], _duration, "{} workers"),
-        "### Heavy barriers for each million items",
-        _barriers(probes["barriers"]),
-        "### Idle threads",
-        _idle(probes["idle"]["cpu"], probes["chain"]["ratio"]),
+        table(["measured on", ""], run.setting.items(), numeric=()),
+        "![Our throughput over the best peer's](performance.svg)",
+        "### Against the best peer",
+        "Times are nanoseconds of wall time for an item. The ratio is our throughput over the "
+        "peer's, so above 1 we are faster. It is bold where we lost in every pass.",
+        best_peers(run),
+        "### The other entries",
+        "Nanoseconds for an item, fastest first.",
+        other_entries(run),
+        probes(run),
     ]
     return "\n\n".join(parts)
 
 
-def ratios(comparisons: list[Comparison]) -> str:
-    def row(comparison: Comparison) -> list[str]:
-        target = comparison.target
-        goals = ["" if goal is None else f"{goal:g}" for goal in (target.must, target.aim)]
-        interval = "–".join(f"{end:.2f}" for end in comparison.interval)
-        ratio = f"{comparison.ratio:.2f}"
-        return [target.label, target.against, ratio, interval, *goals, comparison.verdict]
+def best_peers(run: Run) -> str:
+    rows = []
+    for workload, match in run.matches().items():
+        row, ratio = run.rows[workload], f"{match.ratio.median:.2f}"
+        rows.append(
+            [
+                workload,
+                _time(row, match.ours),
+                match.peer,
+                _time(row, match.peer),
+                f"**{ratio}**" if match.ratio.high < 1 else ratio,
+                span(match.ratio),
+                _time(row, row.limit) if row.limit else "",
+            ]
+        )
+    header = ["workload", "ours", "best peer", "its time", "ratio", "range", "limit"]
+    return table(header, rows, numeric=(1, 3, 4, 5, 6)) if rows else ""
 
-    header = ["workload", "against", "ratio", "range", "must", "aim", "result"]
-    return _table(header, map(row, comparisons), numeric=range(2, 6))
+
+def other_entries(run: Run) -> str:
+    """The times that `best_peers` does not show."""
+    rows, matches = [], run.matches()
+    for workload, row in run.rows.items():
+        match = matches.get(workload)
+        shown = (match.ours, match.peer, row.limit) if match else ()
+        others = sorted((time.median, name) for name, time in row.items() if name not in shown)
+        if others:
+            rows.append([workload, ", ".join(f"{name} {_number(t)}" for t, name in others)])
+    return table(["workload", "entries"], rows, numeric=()) if rows else ""
 
 
-def costs(times: Times) -> str:
-    queues = list(dict.fromkeys(queue for row in times.values() for queue in row))
-    queues.sort(key=lambda queue: (not queue.startswith("pending-"), not is_rival(queue), queue))
-    queues.sort(key=lambda queue: queue != OURS)
+def probes(run: Run) -> str:
+    names = [name for name in dict.fromkeys([*HEADINGS, *run.probes]) if name in run.probes]
+    return "\n\n".join(
+        f"### {HEADINGS.get(name, name)}\n\n{_probe(name, run.probes[name])}" for name in names
+    )
+
+
+def _probe(name: str, cases: Probe) -> str:
+    queues = list(dict.fromkeys(queue for case in cases.values() for queue in case))
     rows = [
-        [workload, *(_number(row[q].median) if q in row else "" for q in queues), _losses(row)]
-        for workload, row in times.items()
+        [CASES.get(f"{name}/{case}", case), *(figure(by[q]) if q in by else "" for q in queues)]
+        for case, by in cases.items()
     ]
-    return _table(["workload", *queues, "we lose to"], rows, numeric=range(1, len(queues) + 1))
+    return table([f"`{name}`", *queues], rows, numeric=range(1, len(queues) + 1))
 
 
-def _losses(row: dict[str, Time]) -> str:
-    if OURS not in row:
-        return ""
-    ours, losses = row[OURS], []
-    for queue, time in sorted(row.items(), key=lambda entry: entry[1].median):
-        lead = ours.over(time)
-        if is_rival(queue) and lead.median > 1:
-            text = f"{queue} {lead.median:.2f}×"
-            losses.append(f"**{text}**" if lead.low > 1 else f"≈ {text}")
-    return ", ".join(losses)
+def span(ratio: Ratio) -> str:
+    return f"{ratio.low:.2f}–{ratio.high:.2f}"
 
 
-def _by_queue(
-    cases: dict[str, dict[str, float]], show: Callable[[float], str], heading: str = "{}"
-) -> str:
-    queues = next(iter(cases.values()))
-    rows = [[queue, *(show(case[queue]) for case in cases.values())] for queue in queues]
-    return _table(["queue", *map(heading.format, cases)], rows, numeric=range(1, len(cases) + 1))
+def figure(found: Figure) -> str:
+    if found.unit == "ns":
+        return _scaled(found.value, 1000, ["ns", "µs", "ms", "s"])
+    if found.unit == "bytes":
+        return _scaled(found.value, 1024, ["B", "KiB", "MiB"])
+    if found.unit in ("times", "percent"):
+        return f"{found.value:.2f}{'×' if found.unit == 'times' else '%'}"
+    return _number(found.value)
 
 
-def _barriers(workloads: dict[str, dict[str, float]]) -> str:
-    lines = [OURS, "pending-run"]
-    rows = [
-        [workload, *(_number(rates[line]) if line in rates else "" for line in lines)]
-        for workload, rates in workloads.items()
-        if any(rates.values())
-    ]
-    quiet = [f"`{workload}`" for workload, rates in workloads.items() if not any(rates.values())]
-    table = _table(["workload", *lines], rows, numeric=(1, 2))
-    return f"{table}\n\nNone at all: {', '.join(quiet)}." if quiet else table
-
-
-def _idle(cpu: dict[str, float], chain: dict[str, float]) -> str:
-    def marked(text: str, is_met: bool) -> str:
-        return text if is_met else f"{text} **missed**"
-
-    rows = [
-        [
-            "share of a core used by 8 threads while one item sleeps for 2 s",
-            *(marked(f"{share:.2f}%", share < IDLE_CPU_PERCENT) for share in cpu.values()),
-            f"under {IDLE_CPU_PERCENT}%",
-        ],
-        [
-            "a chain's time on 4 threads over its time on 1",
-            *(marked(f"{chain[queue]:.2f}", chain[queue] <= CHAIN_SLOWDOWN) for queue in cpu),
-            f"at most {CHAIN_SLOWDOWN}",
-        ],
-    ]
-    return _table(["", *cpu, "must"], rows, numeric=range(1, len(cpu) + 2))
+def _time(row: Row, entry: str) -> str:
+    return _number(row[entry].median)
 
 
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
-
-def _duration(nanos: float) -> str:
-    return _scaled(nanos, 1000, ["ns", "µs", "ms", "s"])
-
-
-def _size(size: float) -> str:
-    return _scaled(size, 1024, ["B", "KiB", "MiB"])
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def _scaled(value: float, step: int, units: list[str]) -> str:
@@ -136,7 +137,7 @@ def _scaled(value: float, step: int, units: list[str]) -> str:
     return f"{_number(value)} {units[0]}"
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequence[int]) -> str:
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequence[int]) -> str:
     """A table whose columns also line up in a terminal. The `numeric` ones align to the right."""
     cells = [header, *rows]
     widths = [max(3, *map(len, column)) for column in zip(*cells)]

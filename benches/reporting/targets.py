@@ -1,4 +1,4 @@
-"""The ratios that the queue must reach and aims for, and how a run compares with them."""
+"""What each figure must reach and aims for. This is for the terminal, never for the docs."""
 
 from __future__ import annotations
 
@@ -6,115 +6,153 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .results import ReportError, Time, Times
+from .results import Figure, Ratio, Run
+from .tables import figure, span, table
 
 OURS = "pending-queue"
-NO_BARRIER = "pending-no-barrier"
-FIFO = "crossbeam-fifo"
-FIFO_HALF = "crossbeam-fifo-half"
-LIMIT = "vecdeque"
+LIFO = "pending-lifo"
+FIFO_PEER = "crossbeam-fifo"
+FIFO_PEERS = (FIFO_PEER, "crossbeam-fifo-half")
+MISSING = "NOT MEASURED"
 
 
 @dataclass(frozen=True)
-class Target:
-    """The throughput of `ours` over that of `peer`."""
+class Speed:
+    """A floor for the throughput of `ours` over that of `peer`, by default the best peer."""
 
     workload: str
-    peer: str
+    peer: str | None = None
     must: float | None = None
     aim: float | None = None
-    ours: str = OURS
+    ours: str | None = None
     # The peer's workload, if it is another one.
     peer_workload: str | None = None
+    # Whether the worst pass is judged, rather than the median.
+    steadily: bool = False
 
-    @property
-    def label(self) -> str:
-        return self.workload + (", no barrier" if self.ours == NO_BARRIER else "")
+    def judge(self, run: Run) -> list[str]:
+        row, peers = run.rows.get(self.workload), run.rows.get(self.peer_workload or self.workload)
+        label = f"{self.workload}/{self.ours}" if self.ours else self.workload
+        goals = ["" if goal is None else f"{goal:g}" for goal in (self.must, self.aim)]
+        if row and peers and (ours := self.ours or row.ours) and ours in row:
+            peer = self.peer or row.best_peer(ours)
+            if peer and peer in peers:
+                ratio = row[ours].speed_over(peers[peer])
+                shown = f"{ratio.median:.2f} ({span(ratio)})"
+                return [label, self.peer_workload or peer, shown, *goals, self._verdict(ratio)]
+        return [label, self.peer or "", "", *goals, MISSING]
 
-    @property
-    def against(self) -> str:
-        return "itself on 1 thread" if self.peer_workload else self.peer
+    def _verdict(self, ratio: Ratio) -> str:
+        if self.must is not None and ratio.median < self.must:
+            return "MISSED"
+        if self.must is not None and self.steadily and ratio.low < self.must:
+            return "MISSED in some pass"
+        if self.aim is not None and ratio.median >= self.aim:
+            return "aim met"
+        return "short of aim" if self.must is None else "must met"
 
 
 @dataclass(frozen=True)
-class Comparison:
-    target: Target
-    ours: Time
-    peer: Time
+class Bound:
+    """A ceiling or a floor for a probe's figure, or for its ratio to that of `peer`."""
 
-    @property
-    def ratio(self) -> float:
-        return self.peer.over(self.ours).median
+    probe: str
+    case: str
+    limit: float
+    ours: str = OURS
+    peer: str | None = None
+    is_floor: bool = False
 
-    @property
-    def interval(self) -> tuple[float, float]:
-        ratio = self.peer.over(self.ours)
-        return ratio.low, ratio.high
-
-    @property
-    def is_miss(self) -> bool:
-        return self.target.must is not None and self.ratio < self.target.must
-
-    @property
-    def verdict(self) -> str:
-        if self.is_miss:
-            return "**missed**"
-        if self.target.aim is not None and self.ratio >= self.target.aim:
-            return "aim met"
-        return "short of aim" if self.target.must is None else "must met"
+    def judge(self, run: Run) -> list[str]:
+        figures = run.probes.get(self.probe, {}).get(self.case, {})
+        label = [f"{self.probe}/{self.case}/{self.ours}", self.peer or ""]
+        if self.ours not in figures or (self.peer and self.peer not in figures):
+            return [*label, "", "", "", MISSING]
+        found = figures[self.ours]
+        if self.peer:
+            found = Figure(found.value / figures[self.peer].value, "times")
+        is_met = found.value >= self.limit if self.is_floor else found.value <= self.limit
+        must = f"{'≥' if self.is_floor else '≤'} {figure(Figure(self.limit, found.unit))}"
+        return [*label, figure(found), must, "", "must met" if is_met else "MISSED"]
 
 
-def is_rival(queue: str) -> bool:
-    """Whether a queue is someone else's, and can be shared between threads."""
-    return not queue.startswith("pending-") and queue != LIMIT
+def verdicts(run: Run, *, complete: bool) -> str:
+    """A table of the targets. One that lacks a figure is listed only if the run is `complete`."""
+    targets: list[Speed | Bound] = [*_fifo(run), *_lifo(), *_searches(), *_bounds(run)]
+    rows = [target.judge(run) for target in targets]
+    rows = [row for row in rows if complete or row[-1] != MISSING]
+    header = ["target", "against", "measured", "must", "aim", "verdict"]
+    return table(header, rows, numeric=(2, 3, 4)) if rows else ""
 
 
-def by_threads(times: Times, family: str) -> dict[int, dict[str, Time]]:
-    """The workloads `FAMILY-Nt`, by N."""
-    matches = (re.fullmatch(rf"{family}-(\d+)t", workload) for workload in times)
-    found = {int(match[1]): times[match[0]] for match in matches if match}
-    return dict(sorted(found.items()))
-
-
-def compare(times: Times, *, complete: bool) -> list[Comparison]:
-    """Compares every target that has both its times. A complete run must have them all."""
-    comparisons = []
-    for target in _targets(times):
-        ours = times.get(target.workload, {}).get(target.ours)
-        peer = times.get(target.peer_workload or target.workload, {}).get(target.peer)
-        if ours and peer:
-            comparisons.append(Comparison(target, ours, peer))
-        elif complete:
-            raise ReportError(f"the run lacks {target.label} against {target.against}")
-    return comparisons
-
-
-def _targets(times: Times) -> Iterator[Target]:
-    bursts = ("burst-64", "burst-4096", "burst-1000000")
-    for burst in bursts:
-        yield Target(burst, FIFO, 3.5)
-        yield Target(burst, "crossbeam-lifo", 2.5)
-        yield Target(burst, "st3", 2.5)
-        yield Target(burst, LIMIT, aim=1)
-    yield Target("alternate", FIFO, 2, 4)
-    yield Target("batch-256", FIFO, 8)
-    yield Target("batch-256", LIMIT, aim=1)
-    yield Target("wide-4096", FIFO, 1.5, 3)
+def _fifo(run: Run) -> Iterator[Speed]:
+    for burst in ("burst-64", "burst-4096", "burst-1000000"):
+        yield Speed(burst, FIFO_PEER, 3.5)
+        yield Speed(burst, "st3", 2, 2.5, steadily=True)
+        yield Speed(burst, "vecdeque", aim=1)
+        yield Speed(burst, FIFO_PEER, 0.95, 1.2, ours="pending-no-barrier")
+    yield Speed("alternate", FIFO_PEER, 2, 4)
+    yield Speed("batch-256", FIFO_PEER, 8)
+    yield Speed("batch-256", "vecdeque", aim=1)
+    yield Speed("wide-4096", FIFO_PEER, 1.5, 3)
 
     # The over-subscribed tree has the most threads, and never fewer than 8.
-    crowd = max([8, *by_threads(times, "tree")])
-    stealing = [("tree-2t", 2.5, 4), (f"tree-{crowd}t", 2, 4), ("producer-thief", 2.5, 5)]
-    for workload, must, aim in stealing:
-        yield Target(workload, FIFO, must, aim)
-        yield Target(workload, FIFO_HALF, must, aim)
+    trees = (re.fullmatch(r"tree-(\d+)t", workload) for workload in run.rows)
+    crowd = max([8, *(int(match[1]) for match in trees if match)])
+    for peer in FIFO_PEERS:
+        yield Speed("tree-2t", peer, 2.5, 4, steadily=True)
+        yield Speed(f"tree-{crowd}t", peer, 2, 4)
+        yield Speed("producer-thief", peer, 2.5, 5)
     for tree in ("unbalanced-100ns", "unbalanced-1us", "unbalanced-100us"):
-        yield Target(f"{tree}-2t", FIFO, 1)
-        yield Target(f"{tree}-2t", FIFO_HALF, 1)
-        yield Target(f"{tree}-2t", OURS, aim=1.9, peer_workload=f"{tree}-1t")
-
+        yield from (Speed(f"{tree}-2t", peer, 1) for peer in FIFO_PEERS)
+        yield Speed(f"{tree}-2t", OURS, aim=1.9, peer_workload=f"{tree}-1t")
     for inject in ("inject-1t", "inject-2t"):
-        yield Target(inject, "crossbeam-injector", 1, 2)
-    for burst in bursts:
-        yield Target(burst, FIFO, 0.95, 1.2, ours=NO_BARRIER)
-    yield Target("search", FIFO, 1, 1.2)
-    yield Target("search", "stateright", 2, 4)
+        yield Speed(inject, "crossbeam-injector", 1, 2)
+
+
+def _lifo() -> Iterator[Speed]:
+    for burst in ("lifo-burst-64", "lifo-burst-4096", "lifo-burst-1000000"):
+        yield Speed(burst, must=1.7)
+        yield Speed(burst, "vec", aim=1)
+    yield Speed("fib-2t", must=1.4)
+    yield Speed("fib-2t", "vec", aim=2)
+    yield Speed("fib-2t", must=0.9, aim=1, ours="pending-lifo-no-barrier")
+    yield Speed("queens-2t", must=1.1, aim=1.3)
+    for tree in ("uts-t1-2t", "uts-t3-2t"):
+        yield Speed(tree, must=1)
+        yield Speed(tree, "vec", aim=1.9)
+
+
+def _searches() -> Iterator[Speed]:
+    yield Speed("grid-4000x4000-2t", "rayon", 1, 1.3)
+    yield Speed("grid-100x20000-2t", "rayon", 0.8)
+    yield Speed("grid-100x20000-2t", "sequential", aim=1)
+    yield Speed("random-graph-2t", "rayon", 1)
+    yield Speed("search", "stateright", 2, 4)
+    for model in _MODELS:
+        yield Speed(model, "stateright", 1.3, 3)
+
+
+_MODELS = ("two-phase-bfs", "two-phase-dfs", "paxos-bfs", "paxos-dfs")
+
+
+def _bounds(run: Run) -> Iterator[Bound]:
+    for tree in ("uts-t1l", "uts-t3l"):
+        yield Bound("tree-memory", tree, 16e6, LIFO)
+    for ours in (OURS, LIFO):
+        yield Bound("sharing", "speed", 0.95, ours, is_floor=True)
+        yield Bound("weight", "one-item", 4e3, ours)
+        yield Bound("weight", "drained", 32e3, ours)
+        yield Bound("weight", "drained-crowd", 32e3, ours)
+        yield Bound("weight", "empty-pop", 3, ours)
+        # Linear growth gives 1, and quadratic growth 10.
+        yield Bound("weight", "workers-growth", 2, ours)
+        yield Bound("weight", "first-queue", 1e6, ours)
+    for ours in (OURS, "pending-no-barrier", LIFO):
+        yield Bound("idle", "cpu", 2, ours)
+        yield Bound("chain", "ratio", 1.5, ours)
+    for gap in run.probes.get("wake") or ["any"]:
+        yield Bound("wake", gap, 2, peer="rayon")
+    yield Bound("sleepers", "barriers", 0)
+    for model in _MODELS:
+        yield Bound("search-memory", model, 1, peer="stateright")
