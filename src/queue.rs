@@ -3,8 +3,8 @@
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use crate::raw::RawQueue;
-use crate::sync::AtomicPair;
+use crate::raw::{RawQueue, Tally};
+use crate::sync::{AtomicPair, Counter};
 use crate::{Builder, Stats, Worker};
 
 /// A cheap handle to a lock-free, work-stealing queue. Its clones are the same queue.
@@ -58,10 +58,7 @@ pub struct PendingQueue<T> {
 }
 
 impl<T: Send> PendingQueue<T> {
-    /// Makes an empty queue.
-    ///
-    /// On Linux, the first queue of a process registers for the process-wide barrier, which can
-    /// take some milliseconds if other threads exist. See [`Builder::process_barrier`].
+    /// Makes an empty FIFO queue. [`builder`](Self::builder) has the other choices.
     #[must_use]
     pub fn new() -> Self {
         Self::builder().build()
@@ -70,6 +67,13 @@ impl<T: Send> PendingQueue<T> {
     /// Starts on a queue with other settings.
     pub fn builder() -> Builder<T> {
         Builder::default()
+    }
+
+    /// Makes another queue with the same settings.
+    pub(crate) fn empty_like(&self) -> Self {
+        Self {
+            raw: RawQueue::new(self.raw.shared().settings),
+        }
     }
 
     /// Makes a worker. Workers may be made and dropped at any time.
@@ -88,8 +92,9 @@ impl<T: Send> PendingQueue<T> {
 
     /// Adds an item from any thread. A thread that pushes often is faster with a [`Worker`].
     ///
-    /// The call borrows whichever lane is free, so these items keep no order among themselves once
-    /// other threads use the queue.
+    /// The call borrows whichever lane is free, so these items keep no order among themselves. Even
+    /// two from one thread can come out reversed, if a worker was made or another call ran between
+    /// them. For order, push through one worker.
     ///
     /// ```
     /// let queue = pending_queue::PendingQueue::new();
@@ -103,7 +108,7 @@ impl<T: Send> PendingQueue<T> {
     }
 
     /// How many items the queue holds: exact when no call is in flight, and otherwise an estimate.
-    /// It takes time in proportion to the number of lanes.
+    /// It takes time in proportion to the lanes that have a worker or items.
     ///
     /// ```
     /// let queue: pending_queue::PendingQueue<_> = (0..3).collect();
@@ -133,13 +138,20 @@ impl<T: Send> PendingQueue<T> {
     #[must_use]
     pub fn stats(&self) -> Stats {
         let shared = self.raw.shared();
-        let pool = shared.reclaimer.pool();
+        let total = |count: fn(&Tally) -> &Counter| -> u64 {
+            shared
+                .lanes
+                .iter()
+                .map(|lane| count(&lane.tally).get())
+                .sum()
+        };
+        let gone = total(|tally| &tally.blocks_retired);
         Stats {
-            steals: shared.lanes.iter().map(|lane| lane.steals.get()).sum(),
-            hand_overs: shared.lanes.iter().map(|lane| lane.hand_overs.get()).sum(),
+            steals: total(|tally| &tally.steals),
+            hand_overs: total(|tally| &tally.hand_overs),
             barriers: shared.barrier.passed(),
-            live_blocks: pool.live.get() as usize,
-            retired_blocks: pool.retired.get() as usize,
+            live_blocks: total(|tally| &tally.blocks_made).saturating_sub(gone) as usize,
+            retired_blocks: shared.reclaimer.pool().retired.get() as usize,
         }
     }
 

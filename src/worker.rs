@@ -6,11 +6,12 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use crossbeam_utils::CachePadded;
 
 use crate::PendingQueue;
-use crate::raw::{Key, Tenant};
+use crate::raw::{Key, Owner};
 
 /// One thread's end of a [`PendingQueue`]: it owns a lane, and steals from the others.
 ///
-/// Without thieves, a worker pops its own pushes in FIFO order. Whatever it has pushed is within
+/// Without thieves, a worker pops its own pushes in FIFO order, or in LIFO order if the queue was
+/// built with [`lifo`](crate::Builder::lifo). Whatever it has pushed is within
 /// reach of every other worker, even if it never calls again, and stays so when it is dropped.
 /// ([`Builder::process_barrier`](crate::Builder::process_barrier) gives the one exception.)
 ///
@@ -30,7 +31,7 @@ use crate::raw::{Key, Tenant};
 /// ```
 pub struct Worker<T> {
     /// Padded, because each push writes to it, and workers often lie side by side.
-    tenant: CachePadded<Tenant<T>>,
+    owner: CachePadded<Owner<'static, T>>,
     queue: PendingQueue<T>,
 }
 
@@ -44,7 +45,7 @@ pub struct WorkerId(Key);
 impl<T: Send> Worker<T> {
     pub(crate) fn new(queue: &PendingQueue<T>) -> Self {
         Self {
-            tenant: CachePadded::new(Tenant::new(&queue.raw)),
+            owner: CachePadded::new(Owner::worker(&queue.raw)),
             queue: queue.clone(),
         }
     }
@@ -58,10 +59,11 @@ impl<T: Send> Worker<T> {
     /// ```
     #[inline]
     pub fn push(&mut self, item: T) {
-        self.tenant.push(item);
+        self.owner.push(item);
     }
 
-    /// Takes the oldest item of this worker's lane, or steals if the lane is empty.
+    /// Takes the next item of this worker's lane, or steals if the lane is empty. That is its oldest
+    /// item, or on a LIFO queue its newest push.
     ///
     /// With no other call in flight, `None` means that the whole queue is empty. To wait for work
     /// and to know when there is no more, use [`PendingQueue::run`] or a [`Crew`](crate::Crew).
@@ -77,10 +79,10 @@ impl<T: Send> Worker<T> {
     /// ```
     #[inline]
     pub fn pop(&mut self) -> Option<T> {
-        self.tenant.pop()
+        self.owner.pop()
     }
 
-    /// Takes the oldest item of this worker's lane, and never steals. The lane includes what was
+    /// Takes the next item of this worker's lane, and never steals. The lane includes what was
     /// sent to it, and the rest of any earlier steal.
     ///
     /// ```
@@ -92,10 +94,10 @@ impl<T: Send> Worker<T> {
     /// ```
     #[inline]
     pub fn pop_local(&mut self) -> Option<T> {
-        self.tenant.pop_local()
+        self.owner.pop_local()
     }
 
-    /// Appends up to `limit` items to `buffer`, and returns how many.
+    /// Appends up to `limit` items to `buffer`, in the order of as many pops, and returns how many.
     ///
     /// It steals only if this worker's lane is empty, and then once, so a short batch does not
     /// mean an empty queue. With a `limit` above zero, an empty batch means what `None` means for
@@ -111,12 +113,13 @@ impl<T: Send> Worker<T> {
     /// ```
     #[inline]
     pub fn pop_batch(&mut self, buffer: &mut Vec<T>, limit: usize) -> usize {
-        self.tenant.pop_batch(buffer, limit)
+        self.owner.pop_batch(buffer, limit)
     }
 
     /// Adds items to the lane of worker `id`, from which they can be stolen like any others.
     ///
-    /// They keep their order among themselves, but not against that worker's own pushes. Each call
+    /// They keep their order among themselves, but not against that worker's own pushes. A LIFO
+    /// worker comes to them, oldest first, when it has no push of its own left. Each call
     /// allocates, so send many items at once where you can. They arrive a block at a time, so an
     /// iterator must not wait for its earlier items to be processed.
     ///
@@ -132,14 +135,38 @@ impl<T: Send> Worker<T> {
     /// ```
     #[track_caller]
     pub fn send_to(&mut self, id: WorkerId, items: impl IntoIterator<Item = T>) {
-        let sent = self.tenant.send_to(id.0, items.into_iter());
+        let sent = self.owner.send_to(id.0, items.into_iter());
         assert!(sent.is_ok(), "`send_to` got a `WorkerId` of another queue");
+    }
+
+    /// How many items this worker's lane holds, which [`pop_local`](Self::pop_local) would give.
+    /// It costs a few loads, and is exact unless another thread is stealing from the lane or
+    /// sending to it.
+    ///
+    /// ```
+    /// let queue = pending_queue::PendingQueue::new();
+    /// let (mut first, second) = (queue.worker(), queue.worker());
+    /// first.extend([1, 2]);
+    /// assert_eq!(first.len(), 2);
+    /// assert!(second.is_empty());
+    /// ```
+    #[inline]
+    #[must_use]
+    pub fn len(&self) -> usize {
+        self.owner.len()
+    }
+
+    /// Whether this worker's lane holds no item. Other lanes may.
+    #[inline]
+    #[must_use]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
     }
 
     /// The name by which other workers can send to this one.
     #[must_use]
     pub fn id(&self) -> WorkerId {
-        WorkerId(self.tenant.key())
+        WorkerId(self.owner.key())
     }
 
     /// The queue that this worker belongs to.
@@ -148,9 +175,15 @@ impl<T: Send> Worker<T> {
         &self.queue
     }
 
+    /// Takes an item from outside the crew whose sorted ids these are, whatever this lane holds.
+    pub(crate) fn pop_outside(&mut self, crew: &[WorkerId]) -> Option<T> {
+        self.owner
+            .pop_outside(|key| crew.binary_search(&WorkerId(key)).is_ok())
+    }
+
     /// [`PendingQueue::is_empty`], without borrowing another lane.
     pub(crate) fn sees_empty_queue(&mut self) -> bool {
-        self.tenant.sees_empty_queue()
+        self.owner.lane_lens().all(|len| len == 0)
     }
 }
 
@@ -162,14 +195,14 @@ impl<T: Send> Worker<T> {
 impl<T: Send> Extend<T> for Worker<T> {
     #[inline]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
-        self.tenant.extend(items.into_iter());
+        self.owner.extend(items.into_iter());
     }
 }
 
 impl<T> fmt::Debug for Worker<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Worker")
-            .field("id", &WorkerId(self.tenant.key()))
+            .field("id", &WorkerId(self.owner.key()))
             .finish_non_exhaustive()
     }
 }

@@ -70,7 +70,7 @@ impl<I: Iterator> Iterator for Liar<I> {
     }
 }
 
-support::in_both_modes!(
+support::in_every_mode!(
     zero_sized,
     zero_sized_with_a_destructor,
     thirty_two_kib,
@@ -154,7 +154,7 @@ fn a_destructor_that_panics_spoils_no_other(mode: Mode) {
     for bomb in 1..10 {
         let ledger = Ledger::new(10);
         let mut worker = mode.builder().block_capacity(3).build().worker();
-        worker.extend((0..10).map(|id| Tracked {
+        worker.extend(mode.in_pop_order(0..10).into_iter().map(|id| Tracked {
             id,
             ledger: &ledger,
             explosive: id == bomb,
@@ -184,7 +184,10 @@ fn an_iterator_that_panics_leaves_its_items_queued(mode: Mode) {
             drain(&mut worker)
                 .iter()
                 .map(|item| item.id)
-                .eq(0..=yielded)
+                .eq(match send && mode.is_lifo() {
+                    true => [yielded].into_iter().chain(0..yielded).collect(),
+                    false => mode.in_pop_order(0..=yielded),
+                })
         );
         ledger.assert_each_once();
     }
@@ -204,7 +207,11 @@ fn an_iterator_may_lie_about_its_length(mode: Mode) {
             items: 10..20,
             promise,
         });
-        assert!(drain(&mut worker).into_iter().eq(0..20));
+        let expected = match mode.is_lifo() {
+            true => Vec::from_iter((10..20).rev().chain(0..10)),
+            false => Vec::from_iter(0..20),
+        };
+        assert_eq!(drain(&mut worker), expected);
     }
 }
 

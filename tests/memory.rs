@@ -12,11 +12,15 @@ const MIB: isize = 1 << 20;
 /// Counts for each thread, so that tests can run side by side. Each test keeps to one thread.
 struct Counting;
 
-thread_local!(static HELD: Cell<isize> = const { Cell::new(0) });
+thread_local! {
+    static HELD: Cell<isize> = const { Cell::new(0) };
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+}
 
 // SAFETY: every call goes to the system's allocator unchanged.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
         HELD.set(HELD.get() + layout.size() as isize);
         // SAFETY: the caller's promise.
         unsafe { System.alloc(layout) }
@@ -52,12 +56,16 @@ impl Meter {
     }
 }
 
-support::in_both_modes!(
+support::in_every_mode!(
     ten_million_items_are_packed_and_the_owner_gives_the_memory_back,
     thieves_alone_give_the_memory_back,
     pushes_without_a_worker_share_blocks,
     small_sends_take_small_blocks,
     short_lived_workers_add_no_memory_and_no_lane,
+    a_queue_with_one_item_is_small,
+    a_drained_queue_whose_workers_are_gone_is_small,
+    a_worker_that_nobody_visits_retires_and_allocates_nothing,
+    hovering_at_a_block_boundary_makes_no_block_for_each_crossing,
     a_dropped_queue_leaves_no_byte,
     a_destructor_that_panics_leaves_no_byte
 );
@@ -110,9 +118,89 @@ fn short_lived_workers_add_no_memory_and_no_lane(mode: Mode) {
         assert_eq!([worker.pop(), resident.pop()], [Some(id); 2]);
     }
     meter.assert_at_most(MIB / 4);
-    // An empty `pop` takes one look at each lane, so this is what keeps it quick.
     assert_eq!(lanes.len(), 1);
     assert_eq!(resident.pop(), None);
+}
+
+fn a_queue_with_one_item_is_small(mode: Mode) {
+    let meter = Meter::new();
+    let queue = mode.queue();
+    queue.push(1_u64);
+    meter.assert_at_most(4000);
+    let mut worker = queue.worker();
+    worker.push(2);
+    meter.assert_at_most(4000);
+}
+
+fn a_drained_queue_whose_workers_are_gone_is_small(mode: Mode) {
+    for (workers, owners_drain) in [
+        (2, true),
+        (2, false),
+        (scaled(4096), true),
+        (scaled(4096), false),
+    ] {
+        let queue = mode.queue();
+        drop(Vec::from_iter((0..workers + 2).map(|_| queue.worker())));
+        let besides_lanes = Meter::new();
+        let mut thief = queue.worker();
+        let mut owners = Vec::from_iter((0..workers).map(|_| queue.worker()));
+        let each = scaled(2_000_000) / workers;
+        owners
+            .iter_mut()
+            .for_each(|owner| owner.extend(0..each as u64));
+        // A look at every lane, so that blocks are retired and not just used again.
+        assert_eq!(queue.len(), each * workers);
+        for owner in owners.iter_mut().filter(|_| owners_drain) {
+            while owner.pop_local().is_some() {}
+        }
+        drop(owners);
+        while thief.pop().is_some() {}
+        drop(thief);
+        assert_eq!(
+            (queue.stats().live_blocks, queue.stats().retired_blocks),
+            (0, 0)
+        );
+        besides_lanes.assert_at_most(0);
+    }
+}
+
+fn a_worker_that_nobody_visits_retires_and_allocates_nothing(mode: Mode) {
+    let queue = mode.queue();
+    let (mut worker, _neighbour) = (queue.worker(), queue.worker());
+    let mut bursts = |count| {
+        let before = ALLOCATIONS.get();
+        for _ in 0..count {
+            worker.extend((0..scaled(500)).map(|id| [id as u8; 256]));
+            (0..scaled(500)).for_each(|_| assert!(worker.pop().is_some()));
+            assert_eq!(queue.stats().retired_blocks, 0);
+        }
+        ALLOCATIONS.get() - before
+    };
+    assert!(bursts(20) > 0);
+    assert_eq!(bursts(20), 0);
+}
+
+fn hovering_at_a_block_boundary_makes_no_block_for_each_crossing(mode: Mode) {
+    let queue = mode.builder().block_capacity(64).build();
+    for depth in [62, 63, 64, 127, 128] {
+        let mut worker = queue.worker();
+        worker.extend(0..depth);
+        let mut hover = |rounds| {
+            let before = ALLOCATIONS.get();
+            for _ in 0..rounds {
+                worker.extend([0; 3]);
+                (0..3).for_each(|_| assert!(worker.pop().is_some()));
+                // After a look, a block that is given up is retired, which allocates.
+                assert_eq!(queue.len(), depth);
+            }
+            ALLOCATIONS.get() - before
+        };
+        hover(1);
+        // A FIFO lane uses each slot once, and a stack needs no new block at all.
+        let allowed = if mode.is_lifo() { 0 } else { 3 * 200 / 16 };
+        assert!(hover(200) <= allowed);
+        while worker.pop().is_some() {}
+    }
 }
 
 fn a_dropped_queue_leaves_no_byte(mode: Mode) {

@@ -5,6 +5,8 @@ use support::{input, operations};
 #[test]
 fn any_sequence_of_calls_keeps_the_guarantees() {
     let mut expected = vec![
+        "FIFO",
+        "LIFO",
         "boxed items",
         "zero-sized items",
         "over-aligned items",
@@ -23,6 +25,6 @@ fn any_sequence_of_calls_keeps_the_guarantees() {
     if pending_queue::PendingQueue::<u8>::new().has_process_barrier() {
         expected.push("a hand-over");
     }
-    let seeds = if cfg!(miri) { 60 } else { 1500 };
+    let seeds = if cfg!(miri) { 60 } else { 3000 };
     support::watched(move || input::check_seeds(seeds, 500, &expected, operations::check));
 }

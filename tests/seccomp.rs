@@ -16,14 +16,22 @@ use std::time::Duration;
 use std::{env, thread};
 
 use pending_queue::PendingQueue;
-use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
+use seccompiler::{
+    BpfProgram, SeccompAction, SeccompCmpArgLen, SeccompCmpOp, SeccompCondition, SeccompFilter,
+    SeccompRule,
+};
 use support::drain;
 
 const REFUSE: SeccompAction = SeccompAction::Errno(libc::EPERM as u32);
 
 /// Filters `membarrier` for this thread, and for those that it spawns.
 fn filter_membarrier(action: SeccompAction) {
-    let calls = [(libc::SYS_membarrier, Vec::new())].into();
+    filter_matching(Vec::new(), action);
+}
+
+/// With no rules, every call matches.
+fn filter_matching(rules: Vec<SeccompRule>, action: SeccompAction) {
+    let calls = [(libc::SYS_membarrier, rules)].into();
     let machine = env::consts::ARCH.try_into().unwrap();
     let filter = SeccompFilter::new(calls, SeccompAction::Allow, action, machine).unwrap();
     seccompiler::apply_filter(&BpfProgram::try_from(filter).unwrap()).unwrap();
@@ -78,6 +86,54 @@ fn a_refused_registration_falls_back() {
     passes_in_child("a_refused_registration_falls_back", || {
         filter_membarrier(REFUSE);
         assert_works_without_barrier(&PendingQueue::new());
+    });
+}
+
+#[test]
+fn a_filter_that_comes_after_the_first_queue_is_noticed() {
+    passes_in_child(
+        "a_filter_that_comes_after_the_first_queue_is_noticed",
+        || {
+            let first = PendingQueue::new();
+            let (mut owner, mut thief) = (first.worker(), first.worker());
+            owner.extend(0..2);
+            assert_eq!((owner.pop(), thief.pop()), (Some(0), Some(1)));
+            assert_eq!(first.stats().barriers, 1, "the process has registered");
+            filter_membarrier(REFUSE);
+            assert_works_without_barrier(&PendingQueue::new());
+        },
+    );
+}
+
+#[test]
+fn a_filter_on_one_command_is_noticed() {
+    passes_in_child("a_filter_on_one_command_is_noticed", || {
+        // The barrier, and the registration for it. Each thread has a filter of its own.
+        support::concurrently([1 << 3, 1 << 4], |command| {
+            let is_it =
+                SeccompCondition::new(0, SeccompCmpArgLen::Dword, SeccompCmpOp::Eq, command);
+            filter_matching(
+                vec![SeccompRule::new(vec![is_it.unwrap()]).unwrap()],
+                REFUSE,
+            );
+            assert_works_without_barrier(&PendingQueue::new());
+        });
+    });
+}
+
+#[test]
+fn a_stack_is_fenced_once_the_barrier_has_failed() {
+    passes_in_child("a_stack_is_fenced_once_the_barrier_has_failed", || {
+        let queue = PendingQueue::builder().lifo().build();
+        let (mut owner, mut thief) = (queue.worker(), queue.worker());
+        owner.extend(0..4);
+        assert_eq!(owner.pop(), Some(3));
+
+        filter_membarrier(REFUSE);
+        assert_eq!(thief.pop(), None, "the owner is silent");
+        assert_eq!(owner.pop(), Some(2));
+        assert_eq!(drain(&mut thief), [0, 1], "the owner has answered");
+        assert_eq!(queue.stats().barriers, 0);
     });
 }
 

@@ -8,6 +8,7 @@ use std::num::NonZero;
 use std::thread;
 
 use pending_queue::PendingQueue;
+use support::Mode;
 
 /// The ids that a thread has pushed, less those that it has popped, as a count and a hash sum.
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -61,10 +62,19 @@ fn take_turns(queue: &PendingQueue<Box<u64>>, seed: u64, barriers: u64) -> Balan
 
 #[test]
 fn forced_hand_overs_deliver_each_item_once() {
-    support::watched(|| {
+    soak(Mode::Barrier);
+}
+
+#[test]
+fn forced_steals_from_stacks_deliver_each_item_once() {
+    soak(Mode::LifoBarrier);
+}
+
+fn soak(mode: Mode) {
+    support::watched(move || {
         let (seed, barriers) = (setting("SOAK_SEED", 1), setting("SOAK_BARRIERS", 40_000));
         let threads = 2 * thread::available_parallelism().map_or(2, NonZero::get) as u64 + 1;
-        let queue = PendingQueue::builder().block_capacity(8).build();
+        let queue = mode.builder().block_capacity(8).build();
         assert!(
             queue.has_process_barrier(),
             "this system refuses the barrier"

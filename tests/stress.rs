@@ -45,14 +45,15 @@ fn churn(queue: &PendingQueue<Id>, workers: usize, ids: usize, burst: usize) {
     assert!(queue.stats().steals > 0);
 }
 
-support::in_both_modes!(
+support::in_every_mode!(
     each_id_arrives_once,
     each_id_arrives_once_through_two_slot_blocks,
     hovering_at_a_block_boundary_loses_nothing,
-    a_lone_thief_sees_a_producers_items_in_order,
     workers_come_and_go_under_thieves,
     a_crew_hands_plain_memory_from_thread_to_thread
 );
+
+support::in_both_modes!(a_lone_thief_sees_a_producers_items_in_order);
 
 fn each_id_arrives_once(mode: Mode) {
     for workers in [2, 3, 8, 16] {

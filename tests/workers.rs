@@ -8,6 +8,12 @@ use support::{Mode, drain, scaled, sorted};
 
 support::in_both_modes!(
     a_worker_pops_its_own_pushes_in_order,
+    sent_items_do_not_reorder_the_receivers_own,
+    a_batch_spans_blocks_and_steals_when_the_lane_is_empty,
+    an_owner_backs_off_after_a_forced_hand_over
+);
+
+support::in_every_mode!(
     a_stalled_owner_strands_nothing,
     a_stalled_thief_strands_nothing,
     a_forgotten_worker_strands_nothing,
@@ -15,10 +21,9 @@ support::in_both_modes!(
     the_next_worker_takes_over_a_dropped_workers_lane,
     a_worker_joins_mid_run,
     sent_items_arrive_in_order_whatever_the_iterator_promises,
-    sent_items_do_not_reorder_the_receivers_own,
-    a_batch_spans_blocks_and_steals_when_the_lane_is_empty,
     an_iterator_that_blocks_hides_no_item,
-    an_owner_backs_off_after_a_forced_hand_over
+    a_worker_counts_its_own_lane,
+    many_workers_come_and_go_and_every_lane_stays_in_sight
 );
 
 fn a_worker_pops_its_own_pushes_in_order(mode: Mode) {
@@ -42,7 +47,9 @@ fn a_stalled_owner_strands_nothing(mode: Mode) {
     for count in [3, scaled(100_000)] {
         let queue = mode.queue();
         let (mut owner, mut thief) = (queue.worker(), queue.worker());
-        (0..count).for_each(|id| owner.push(id));
+        mode.in_pop_order(0..count)
+            .into_iter()
+            .for_each(|id| owner.push(id));
         assert_eq!(owner.pop(), Some(0));
 
         let stolen = thread::spawn(move || drain(&mut thief)).join().unwrap();
@@ -71,14 +78,15 @@ fn a_forgotten_worker_strands_nothing(mode: Mode) {
     let mut owner = std::mem::ManuallyDrop::new(queue.worker());
     owner.extend(0..3);
     owner.pop();
-    assert_eq!(drain(&mut queue.worker()), [1, 2]);
+    let left = if mode.is_lifo() { [0, 1] } else { [1, 2] };
+    assert_eq!(drain(&mut queue.worker()), left);
     std::mem::ManuallyDrop::into_inner(owner);
 }
 
 fn a_dropped_workers_items_stay_within_reach(mode: Mode) {
     let queue = mode.queue();
     let (mut owner, mut thief) = (queue.worker(), queue.worker());
-    owner.extend(0..scaled(5000));
+    owner.extend(mode.in_pop_order(0..scaled(5000)));
     assert_eq!(owner.pop(), Some(0));
     drop(owner);
     assert!(sorted(drain(&mut thief)).into_iter().eq(1..scaled(5000)));
@@ -96,7 +104,12 @@ fn the_next_worker_takes_over_a_dropped_workers_lane(mode: Mode) {
     let mut second = queue.worker();
     assert_eq!(second.id(), id);
     second.push(5);
-    assert_eq!(drain(&mut second), [1, 2, 3, 4, 5]);
+    let left = if mode.is_lifo() {
+        [5, 3, 2, 1, 0]
+    } else {
+        [1, 2, 3, 4, 5]
+    };
+    assert_eq!(drain(&mut second), left);
     assert_eq!(queue.stats().steals, 0);
 }
 
@@ -195,6 +208,46 @@ fn an_owner_backs_off_after_a_forced_hand_over(mode: Mode) {
         expected.contains(&queue.stats().barriers),
         "{:?}",
         queue.stats()
+    );
+}
+
+fn a_worker_counts_its_own_lane(mode: Mode) {
+    let queue = mode.builder().block_capacity(4).build();
+    let (mut owner, mut thief) = (queue.worker(), queue.worker());
+    assert!(owner.is_empty());
+    owner.extend(0..30);
+    thief.send_to(owner.id(), 30..35);
+    assert_eq!((owner.len(), thief.len()), (35, 0));
+    for left in (0..35).rev() {
+        assert!([&mut owner, &mut thief][left % 2].pop().is_some());
+        assert_eq!(owner.len() + thief.len(), left);
+    }
+    assert!(owner.is_empty() && thief.is_empty());
+}
+
+fn many_workers_come_and_go_and_every_lane_stays_in_sight(mode: Mode) {
+    let (queue, count) = (mode.queue(), scaled(1000));
+    let mut thief = queue.worker();
+    let mut workers = Vec::from_iter((0..count).map(|_| queue.worker()));
+    let ids = sorted(workers.iter().map(|worker| worker.id()).collect());
+    workers
+        .iter_mut()
+        .zip(0..)
+        .for_each(|(worker, id)| worker.push(id));
+    drop(workers);
+    assert!(sorted(drain(&mut thief)).into_iter().eq(0..count));
+
+    // Those lanes are out of use now, but a send brings each back.
+    ids.iter()
+        .zip(0..)
+        .for_each(|(lane, id)| thief.send_to(*lane, [id]));
+    assert_eq!(queue.len(), count);
+    assert!(sorted(drain(&mut thief)).into_iter().eq(0..count));
+
+    let again = Vec::from_iter((0..count).map(|_| queue.worker()));
+    assert_eq!(
+        sorted(again.iter().map(|worker| worker.id()).collect()),
+        ids
     );
 }
 

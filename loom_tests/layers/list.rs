@@ -7,7 +7,7 @@ use std::sync::Arc;
 use crate::raw::block::Block;
 use crate::raw::ends::{AtomicEnds, Ends};
 use crate::raw::list::{List, settle_tail};
-use crate::raw::pool::Pool;
+use crate::raw::pool::{Pool, Spares};
 use crate::raw::reclaim::{Hazard, Reclaimer};
 use explore::{explore, spawn};
 
@@ -16,13 +16,13 @@ pub fn reclaimer() -> Arc<Reclaimer> {
 }
 
 pub fn block_with(pool: &Pool, id: u8) -> Block {
-    let block = pool.make(1);
-    // SAFETY: the block is new, and has one slot for a `u8`.
+    // SAFETY: the spares are empty. The block is new, and has one slot for a `u8`.
     unsafe {
+        let block = pool.make(1, &mut Spares::default());
         block.slots::<u8>(0..1).write(id);
         block.claim().publish(1);
+        block
     }
-    block
 }
 
 /// One thread's use of a list.
@@ -51,12 +51,12 @@ impl User {
     fn enqueue(&mut self, id: u8) {
         let block = block_with(self.reclaimer.pool(), id);
         // SAFETY: the block is new, and everything here has the one reclaimer.
-        assert!(unsafe { self.list.enqueue(block, &mut self.hazard) });
+        assert!(unsafe { self.list.enqueue(block, &mut self.hazard.visitor(None)) });
     }
 
     fn dequeue(&mut self) -> Option<u8> {
         // SAFETY: everything here has the one reclaimer.
-        let block = unsafe { self.list.dequeue(&mut self.hazard) }?;
+        let block = unsafe { self.list.dequeue(&mut self.hazard.visitor(None)) }?;
         self.held.push(block);
         // SAFETY: the dequeuer holds the block.
         Some(unsafe { block.slots::<u8>(0..1).read() })
@@ -207,7 +207,7 @@ fn a_swing_publishes_its_block() {
         assert!(ends.swing(None, Some(Ends { head, tail })));
         let seen = reader.join().unwrap();
         // SAFETY: the reader has finished.
-        unsafe { block.destroy() };
+        unsafe { reclaimer.pool().destroy(block) };
         seen
     });
 }
@@ -235,7 +235,7 @@ fn a_helper_publishes_the_block_that_it_swings_to() {
         let seen = unsafe { list.load().unwrap().tail.slots::<u8>(0..1).read() };
         let [second, third] = linkers.map(|linker| linker.join().unwrap());
         // SAFETY: the linkers have finished.
-        unsafe { (first.destroy(), second.destroy(), third.destroy()) };
+        unsafe { [first, second, third].map(|block| reclaimer.pool().destroy(block)) };
         seen
     });
 }

@@ -7,14 +7,18 @@
 mod raw {
     pub(crate) mod barrier;
     pub(crate) mod block;
+    pub(crate) mod chain;
     pub(crate) mod claim;
     pub(crate) mod ends;
     pub(crate) mod lane;
     pub(crate) mod list;
+    pub(crate) mod place;
     pub(crate) mod pool;
     pub(crate) mod reclaim;
     pub(crate) mod registry;
     pub(crate) mod sleep;
+    pub(crate) mod split;
+    pub(crate) mod watch;
 
     pub(crate) use sleep::Seats;
 }
@@ -28,8 +32,10 @@ mod run {
 #[path = "../../src/sync/mod.rs"]
 mod sync;
 
+mod chain;
 mod claim;
 mod list;
 mod memory;
 mod registry;
 mod sleep;
+mod split;

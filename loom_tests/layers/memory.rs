@@ -21,7 +21,11 @@ fn a_protected_block_outlives_its_retirement() {
         let reader = spawn(move || {
             // SAFETY: the guard protects the block.
             let read = |block: crate::raw::block::Block| unsafe { block.slots::<u8>(0..1).read() };
-            let seen = other.reading.protect(&mut hazard).map(|g| read(g.block()));
+            let mut visitor = hazard.visitor(None);
+            let seen = other
+                .reading
+                .protect(&mut visitor)
+                .map(|(_guard, block)| read(block));
             (seen, hazard)
         });
         lane.reading.set(None);
@@ -42,9 +46,10 @@ fn a_place_publishes_its_block() {
 
         let (other, mut hazard) = (Rc::clone(&lane), Hazard::new(&reclaimer));
         let reader = spawn(move || {
-            let guard = other.writing.protect(&mut hazard).unwrap();
+            let mut visitor = hazard.visitor(None);
+            let (guard, block) = other.writing.protect(&mut visitor).unwrap();
             // SAFETY: the guard protects the block.
-            let seen = unsafe { guard.block().slots::<u8>(0..1).read() };
+            let seen = unsafe { block.slots::<u8>(0..1).read() };
             drop(guard);
             (seen, hazard)
         });
@@ -57,7 +62,7 @@ fn a_place_publishes_its_block() {
         lane.writing.set(Some(second));
         let (seen, _) = reader.join().unwrap();
         // SAFETY: the reader has finished.
-        unsafe { (filler.destroy(), second.destroy()) };
+        unsafe { [filler, second].map(|block| reclaimer.pool().destroy(block)) };
         seen
     });
 }
@@ -71,7 +76,7 @@ fn a_spare_is_used_again_only_after_its_last_use() {
         let memory = Rc::new(loom::cell::Cell::new(1));
         let (other, same_memory) = (Arc::clone(&reclaimer), Rc::clone(&memory));
         let maker = spawn(move || {
-            let new = other.pool().make(1);
+            let new = block_with(other.pool(), 2);
             if new == old {
                 same_memory.set(2);
             }
@@ -79,11 +84,78 @@ fn a_spare_is_used_again_only_after_its_last_use() {
         });
         assert_eq!(memory.get(), 1);
         // SAFETY: nobody else knows of the block.
-        unsafe { old.destroy() };
+        unsafe { reclaimer.pool().destroy(old) };
         let new = maker.join().unwrap();
         // SAFETY: the maker has finished.
-        unsafe { new.destroy() };
+        unsafe { reclaimer.pool().destroy(new) };
         new == old
+    });
+}
+
+/// The owner makes two blocks in turn, so the visitor can come before, during or after the start of
+/// either's epoch.
+#[test]
+fn a_block_that_a_visitor_may_have_seen_is_not_used_again_at_once() {
+    let outcomes = [
+        (None, 0),
+        (None, 1),
+        (None, 2),
+        (Some(1), 1),
+        (Some(2), 0),
+        (Some(2), 1),
+    ];
+    explore(3, outcomes, || {
+        let reclaimer = reclaimer();
+        let lane = Rc::new(Lane::new(Hazard::new(&reclaimer)));
+        let (other, mut hazard) = (Rc::clone(&lane), Hazard::new(&reclaimer));
+        let visitor = spawn(move || {
+            let mut visitor = hazard.visitor(Some(&other.watch));
+            // SAFETY: the guard protects the block.
+            let read = |block: crate::raw::block::Block| unsafe { block.slots::<u8>(0..1).read() };
+            let seen = other
+                .writing
+                .protect(&mut visitor)
+                .map(|(_guard, block)| read(block));
+            (seen, hazard)
+        });
+        let mut kept = Vec::new();
+        for id in [1, 2] {
+            let (block, epoch) = (
+                block_with(reclaimer.pool(), id),
+                lane.watch.epoch().unwrap(),
+            );
+            lane.writing.set(Some(block));
+            loom::thread::yield_now();
+            lane.writing.set(None);
+            if lane.watch.is_unseen(epoch) {
+                // SAFETY: the block has left its only place, unseen.
+                unsafe { reclaimer.pool().destroy(block) };
+            } else {
+                kept.push(block);
+            }
+        }
+        let (seen, _) = visitor.join().unwrap();
+        // SAFETY: the visitor has finished.
+        kept.iter()
+            .for_each(|block| unsafe { reclaimer.pool().destroy(*block) });
+        (seen, 2 - kept.len())
+    });
+}
+
+/// Either sweep may come upon the other thread's block, and must be ordered after its last use.
+#[test]
+fn a_sweep_frees_what_another_thread_retired() {
+    explore(3, [0], || {
+        let reclaimer = reclaimer();
+        let retire = |reclaimer: &crate::raw::reclaim::Reclaimer| {
+            // SAFETY: nobody else knows of the block.
+            unsafe { reclaimer.retire(block_with(reclaimer.pool(), 1)) };
+        };
+        let other = Arc::clone(&reclaimer);
+        let retirer = spawn(move || retire(&other));
+        reclaimer.sweep();
+        retirer.join().unwrap();
+        reclaimer.pool().retired.get()
     });
 }
 

@@ -1,8 +1,10 @@
-//! Leases.
+//! Leases, growth, and which entries are active.
 
 use std::rc::Rc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use loom::cell::Cell;
+use loom::sync::atomic::AtomicBool;
 
 use crate::raw::registry::Registry;
 use explore::{explore, spawn};
@@ -23,5 +25,48 @@ fn a_lease_is_exclusive_and_passes_on_what_its_holder_did() {
         bump(&registry);
         threads.into_iter().for_each(|t| t.join().unwrap());
         Vec::from_iter(registry.iter().map(|entry| entry.get()))
+    });
+}
+
+/// The first segment has two entries, so both threads need the next, and a third reads it.
+#[test]
+fn a_new_segment_and_its_entries_are_published() {
+    explore(3, [2, 3, 4], || {
+        let registry = Rc::new(Registry::new());
+        let add =
+            |registry: &Registry<Cell<u32>>| std::mem::forget(registry.lease(|| Cell::new(1)));
+        (0..2).for_each(|_| add(&registry));
+        let adders = [(); 2].map(|()| {
+            let registry = Rc::clone(&registry);
+            spawn(move || add(&registry))
+        });
+        let seen: u32 = registry.iter().map(|entry| entry.get()).sum();
+        adders.into_iter().for_each(|adder| adder.join().unwrap());
+        assert!(registry.iter().map(|entry| entry.index()).eq(0..4));
+        seen
+    });
+}
+
+#[test]
+fn an_entry_that_was_given_something_stays_active() {
+    explore(5, [false, true], || {
+        let registry = Rc::new(Registry::new());
+        let lease = registry.lease(|| AtomicBool::new(false));
+        lease.entry().activate();
+        let other = Rc::clone(&registry);
+        let giver = spawn(move || {
+            let entry = other.iter().next().unwrap();
+            entry.store(true, Relaxed);
+            entry.activate_after_gift();
+            assert_eq!(other.active(0).count(), 1, "the gift is out of sight");
+        });
+        let mut looked_empty = false;
+        lease.entry().deactivate(|| {
+            looked_empty = !lease.entry().load(Relaxed);
+            looked_empty
+        });
+        giver.join().unwrap();
+        assert_eq!(registry.active(0).count(), 1);
+        looked_empty
     });
 }

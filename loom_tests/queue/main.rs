@@ -1,6 +1,6 @@
 //! The library through its public interface, with the real `haphazard`, in both barrier modes.
 
-use pending_queue::{PendingQueue, Worker};
+use pending_queue::{Builder, PendingQueue, Worker};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Mode {
@@ -10,8 +10,16 @@ enum Mode {
 
 impl Mode {
     fn queue<T: Send>(self, slots: usize) -> PendingQueue<T> {
+        self.builder(slots).build()
+    }
+
+    fn lifo_queue<T: Send>(self, slots: usize) -> PendingQueue<T> {
+        self.builder(slots).lifo().build()
+    }
+
+    fn builder<T: Send>(self, slots: usize) -> Builder<T> {
         let builder = PendingQueue::builder().block_capacity(slots);
-        builder.process_barrier(self == Self::Barrier).build()
+        builder.process_barrier(self == Self::Barrier)
     }
 }
 
@@ -33,6 +41,7 @@ macro_rules! in_both_modes {
 }
 
 mod crews;
+mod stacks;
 mod workers;
 
 /// Runs `calls` on another thread, and gives a function that joins it. The worker is dropped after

@@ -19,6 +19,7 @@ in_both_modes!(
     two_senders_against_each_other,
     a_worker_is_dropped_and_its_lane_reused,
     a_worker_is_dropped_under_a_thief,
+    a_send_against_the_receivers_leaving,
     two_pushes_without_a_worker,
     len_against_a_retirement,
     a_message_passes_by_every_route
@@ -176,13 +177,37 @@ fn a_worker_is_dropped_under_a_thief(mode: Mode) {
     // How many blocks the leaver found empty and gave up.
     explore(3, [0, 1], move || {
         let queue = mode.queue(2);
-        let (mut owner, thief) = (queue.worker(), queue.worker());
+        let (mut owner, mut thief) = (queue.worker(), queue.worker());
         owner.extend([0, 1]);
         assert_eq!(owner.pop(), Some(0));
-        let thief = go(thief, |thief| thief.pop());
+        let thief = spawn(move || (thief.pop(), thief));
         drop(owner);
-        assert_eq!(thief(), Some(1));
-        1 - queue.stats().live_blocks
+        let (stolen, thief) = thief.join().unwrap();
+        assert_eq!(stolen, Some(1));
+        let given_up = 1 - queue.stats().live_blocks;
+        drop(thief);
+        assert_eq!(
+            queue.stats().live_blocks,
+            0,
+            "the thief gives up what the owner could not"
+        );
+        given_up
+    });
+}
+
+fn a_send_against_the_receivers_leaving(mode: Mode) {
+    explore(3, [0], move || {
+        let queue = mode.queue(1);
+        let (mut receiver, sender) = (queue.worker(), queue.worker());
+        receiver.push(1);
+        assert_eq!(receiver.pop(), Some(1));
+        let id = receiver.id();
+        let sender = go(sender, move |sender| {
+            sender.send_to(id, [0]);
+            sender.pop()
+        });
+        drop(receiver);
+        sender().expect("the lane is out of sight")
     });
 }
 

@@ -1,34 +1,40 @@
 //! A block's memory: a header, followed by its slots.
 //!
 //! A block does not know the type of its items, and never drops one. The pool makes and frees
-//! blocks, and the claim decides who reads which slot.
+//! blocks, and the claim or the split decides who reads which slot.
 
 use std::alloc::Layout;
+use std::cell::Cell;
 use std::ops::Range;
 use std::ptr::{self, NonNull};
 
 use super::claim::Claim;
-use super::pool::Pool;
-use crate::sync::{AtomicPtr, Shadow};
+use super::split::Split;
+use super::watch::Epoch;
+use crate::sync::{AtomicPtr, AtomicU32, Shadow};
 
 pub(crate) struct Header {
     claim: Claim,
     capacity: u32,
-    /// The next block of the list that holds this one.
+    split: Split,
+    /// For a stack block: one for the chain that has it, and one for the owner that holds it.
+    references: AtomicU32,
+    /// The next newer block of the list or the chain that has this one.
     next: AtomicPtr<Header>,
-    /// Where the block goes back to. The pool outlives all its blocks.
-    pool: NonNull<Pool>,
+    /// Only the block's holder uses these two. The link is the next older block of a stack, and
+    /// then serves the block's reclamation.
+    link: Cell<*mut ()>,
+    epoch: Cell<Option<Epoch>>,
     shadow: Shadow,
 }
 
-// SAFETY: a header's fields are atomic or never change, and the pool it points to is `Sync`.
+// SAFETY: a header's fields are atomic, never change, or go with the block to its holder.
 unsafe impl Send for Header {}
 
 /// A pointer to a block.
 ///
 /// The unsafe methods need the block to be *live* for as long as their result is used: the caller
-/// holds it as a lane's owner, has it to itself, or has protected it with a hazard, and the pool
-/// that made it is still where it was.
+/// holds it as a lane's owner, has it to itself, or has protected it with a hazard.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Block(NonNull<Header>);
 
@@ -46,13 +52,16 @@ impl Block {
     ///
     /// # Safety
     ///
-    /// `memory` is the caller's alone, and has the layout that `pool` uses for `capacity` slots.
-    pub(crate) unsafe fn create(memory: NonNull<Header>, capacity: usize, pool: &Pool) -> Self {
+    /// `memory` is the caller's alone, and has the layout for `capacity` slots.
+    pub(crate) unsafe fn create(memory: NonNull<Header>, capacity: usize) -> Self {
         let header = Header {
             claim: Claim::new(),
             capacity: capacity as u32,
             next: AtomicPtr::new(ptr::null_mut()),
-            pool: NonNull::from(pool),
+            split: Split::new(),
+            references: AtomicU32::new(2),
+            link: Cell::new(ptr::null_mut()),
+            epoch: Cell::new(None),
             shadow: Shadow::new(capacity),
         };
         // SAFETY: the layout begins with a header, and the caller has the memory to itself.
@@ -60,19 +69,15 @@ impl Block {
         Self(memory)
     }
 
-    /// Ends the block's life, and gives its memory back to the pool.
+    /// Ends the block's life, and returns its memory.
     ///
     /// # Safety
     ///
     /// The block is live, and no thread will use it again.
-    pub(crate) unsafe fn destroy(self) {
-        // SAFETY: the block is live until `take_back`, and its pool outlives it.
-        unsafe {
-            let header = self.header();
-            let (pool, capacity) = (header.pool.as_ref(), header.capacity as usize);
-            header.shadow.end();
-            pool.take_back(self.0, capacity);
-        }
+    pub(crate) unsafe fn end(self) -> NonNull<Header> {
+        // SAFETY: the caller's promise.
+        unsafe { self.header() }.shadow.end();
+        self.0
     }
 
     #[inline]
@@ -125,9 +130,44 @@ impl Block {
     /// # Safety
     ///
     /// The block is live.
-    pub(crate) unsafe fn pool<'a>(self) -> &'a Pool {
-        // SAFETY: the caller's promise, and the pool outlives its blocks.
-        unsafe { self.header().pool.as_ref() }
+    #[inline]
+    pub(crate) unsafe fn split<'a>(self) -> &'a Split {
+        // SAFETY: the caller's promise.
+        unsafe { &self.header().split }
+    }
+
+    /// # Safety
+    ///
+    /// The block is live.
+    pub(crate) unsafe fn references<'a>(self) -> &'a AtomicU32 {
+        // SAFETY: the caller's promise.
+        unsafe { &self.header().references }
+    }
+
+    /// When a lane's owner made the block, if it has been in that lane ever since.
+    ///
+    /// # Safety
+    ///
+    /// The caller holds the block.
+    pub(crate) unsafe fn epoch<'a>(self) -> &'a Cell<Option<Epoch>> {
+        // SAFETY: the caller's promise.
+        unsafe { &self.header().epoch }
+    }
+
+    /// # Safety
+    ///
+    /// The caller holds the block.
+    pub(crate) unsafe fn link<P>(self) -> *mut P {
+        // SAFETY: the caller's promise.
+        unsafe { self.header() }.link.get().cast()
+    }
+
+    /// # Safety
+    ///
+    /// The caller holds the block.
+    pub(crate) unsafe fn set_link<P>(self, link: *mut P) {
+        // SAFETY: the caller's promise.
+        unsafe { self.header() }.link.set(link.cast());
     }
 
     /// Brings the slots into this core's cache. One store to each line lets the misses overlap,

@@ -1,4 +1,4 @@
-//! Who may read which slots of a block.
+//! Who may read which slots of a FIFO block. A stack block uses only `written`, as its top.
 //!
 //! The slots below `written` hold items, and each goes to one reader, in order. How depends on
 //! the state word:
@@ -37,20 +37,45 @@ use super::barrier::Barrier;
 use crate::sync::{self, AtomicU32, CHECKED};
 
 /// The most slots that a block may have, so that two indices and the flags share a word.
-pub(crate) const MAX_SLOTS: usize = 1 << (State::INDEX_BITS - 1);
+pub(crate) const MAX_SLOTS: usize = 1 << (INDEX_BITS - 1);
+pub(crate) const INDEX_BITS: u32 = 14;
 
 /// How often a thief looks for an answer before it forces, and the spins between two looks.
 /// Together they come to some microseconds, which is less than a heavy barrier costs.
 const ANSWER_POLLS: u32 = if CHECKED { 1 } else { 32 };
 const ANSWER_SPINS: u32 = 8;
 
+/// Waits a little for an owner's answer, and returns whether it came.
+pub(super) fn await_answer(has_come: impl Fn() -> bool) -> bool {
+    (0..ANSWER_POLLS).any(|_| {
+        sync::pause(ANSWER_SPINS);
+        has_come()
+    })
+}
+
+/// How far a thief goes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Reach {
+    /// Only to items that it can take without the owner's answer or a heavy barrier.
+    Shared,
+    /// To reserved items too.
+    Reserved,
+}
+
+/// Why a thief left with nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Miss {
+    Empty,
+    /// There are items beyond its reach.
+    Reserved,
+}
+
 /// From the low bits up: the shared index, the boundary, and four flags.
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct State(u32);
 
 impl State {
-    const INDEX_BITS: u32 = 14;
-    const INDEX_MASK: u32 = (1 << Self::INDEX_BITS) - 1;
+    const INDEX_MASK: u32 = (1 << INDEX_BITS) - 1;
     const RESERVED: Self = Self(1 << 28);
     const ASKED: Self = Self(1 << 29);
     /// The block has had its one reservation.
@@ -59,7 +84,7 @@ impl State {
 
     fn shared_from(boundary: usize) -> Self {
         let boundary = boundary as u32;
-        Self(Self::SPENT | boundary << Self::INDEX_BITS | boundary)
+        Self(Self::SPENT | boundary << INDEX_BITS | boundary)
     }
 
     #[inline]
@@ -79,7 +104,7 @@ impl State {
     }
 
     fn boundary(self) -> usize {
-        Self(self.0 >> Self::INDEX_BITS).index()
+        Self(self.0 >> INDEX_BITS).index()
     }
 }
 
@@ -159,7 +184,7 @@ impl Claim {
     }
 
     #[inline]
-    fn published(&self) -> usize {
+    pub(crate) fn published(&self) -> usize {
         // Acquire: pairs with the Release store in `publish`, so that a thief that sees the new
         // length also sees the slots, and whatever the writer did before it filled them.
         self.written.load(Acquire) as usize
@@ -277,10 +302,7 @@ impl Claim {
             .state
             .compare_exchange(State::RESERVED.0, State::ASKED.0, Relaxed, Relaxed)
             .is_ok();
-        let answered = (0..ANSWER_POLLS).any(|_| {
-            sync::pause(ANSWER_SPINS);
-            self.state() != State::ASKED
-        });
+        let answered = await_answer(|| self.state() != State::ASKED);
         // Pairs with the light barrier in `take_reserved`. A second thief passes its own, since the
         // first may have stopped before it did.
         if !answered && barrier.heavy() {

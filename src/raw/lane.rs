@@ -1,36 +1,82 @@
 //! One worker's share of the queue, as every thread sees it.
 //!
 //! ```text
-//! push -> [writing block] -> list of closed blocks -> [reading block] -> pop
+//! FIFO:  push -> [writing block] -> list of closed and sent blocks -> [reading block] -> pop
+//! LIFO:  push, pop <-> [writing block] <-> chain;   list of sent blocks -> [reading block] -> pop
 //! ```
 //!
-//! Only the lane's owner changes the two places, which may hold the same block. A block leaves a
-//! place *before* it is listed or retired, so a hazard checked against that place protects it.
+//! Only the lane's owner changes the two places. In a FIFO lane they may have the same block.
 
 use std::cell::UnsafeCell;
-use std::ptr;
-use std::sync::atomic::Ordering::{Relaxed, Release};
 
-use super::block::{Block, Header};
+use super::block::Block;
+use super::chain::Chain;
 use super::claim::Mode;
 use super::list::List;
-use super::reclaim::{Guard, Hazard};
-use crate::sync::{AtomicPtr, Counter, Shadow};
+use super::place::Place;
+use super::pool::Spares;
+use super::reclaim::{Hazard, Visitor};
+use super::watch::Watch;
+use crate::sync::{Counter, Shadow};
+
+/// Which of its own pushes a worker pops first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Order {
+    Fifo,
+    Lifo,
+}
 
 pub(crate) struct Lane {
     pub(crate) writing: Place,
     pub(crate) list: List,
     pub(crate) reading: Place,
-    /// What this lane's owners have done as thieves.
-    pub(crate) steals: Counter,
-    pub(crate) hand_overs: Counter,
+    pub(crate) chain: Chain,
+    pub(crate) watch: Watch,
+    /// How often thieves have had to choose fairly between the list and the places.
+    pub(crate) fair_turns: Counter,
+    pub(crate) tally: Tally,
     hazard: UnsafeCell<Hazard>,
-    /// Stands for `hazard`.
+    private: UnsafeCell<Private>,
+    /// Stands for `hazard` and `private`.
     shadow: Shadow,
 }
 
-// SAFETY: only the holder of the lane's lease touches `hazard`, and the rest is atomic.
+/// What a lane's owners have done, here or in other lanes.
+#[derive(Default)]
+pub(crate) struct Tally {
+    pub(crate) steals: Counter,
+    pub(crate) hand_overs: Counter,
+    pub(crate) blocks_made: Counter,
+    pub(crate) blocks_retired: Counter,
+}
+
+/// What passes from one owner of a lane to the next.
+#[derive(Default)]
+pub(crate) struct Private {
+    pub(crate) spares: Spares,
+    pub(crate) neighbour: Option<Neighbour>,
+}
+
+/// The stack block that the owner was in last. It stays held, so that going back costs nothing.
+#[derive(Clone, Copy)]
+pub(crate) enum Neighbour {
+    /// Full, just below the writing block.
+    Older(Block),
+    /// Empty, just above it.
+    Newer(Block),
+}
+
+impl Neighbour {
+    pub(crate) fn block(self) -> Block {
+        let (Self::Older(block) | Self::Newer(block)) = self;
+        block
+    }
+}
+
+// SAFETY: only the holder of the lane's lease touches the cells, and the rest is atomic.
 unsafe impl Sync for Lane {}
+// SAFETY: the blocks that a lane points to are not tied to a thread.
+unsafe impl Send for Lane {}
 
 impl Lane {
     pub(crate) fn new(hazard: Hazard) -> Self {
@@ -38,9 +84,12 @@ impl Lane {
             writing: Place::new(),
             list: List::new(),
             reading: Place::new(),
-            steals: Counter::new(),
-            hand_overs: Counter::new(),
+            chain: Chain::new(),
+            watch: Watch::new(),
+            fair_turns: Counter::new(),
+            tally: Tally::default(),
             hazard: UnsafeCell::new(hazard),
+            private: UnsafeCell::default(),
             shadow: Shadow::new(1),
         }
     }
@@ -52,54 +101,40 @@ impl Lane {
         self.hazard.get()
     }
 
+    /// As for [`Self::hazard`].
+    pub(crate) fn private(&self) -> *mut Private {
+        self.shadow.access(0..1);
+        self.private.get()
+    }
+
     /// How many items the lane holds: exact unless a call is in flight.
     ///
     /// # Safety
     ///
-    /// The lane and `hazard` belong to one queue.
-    pub(crate) unsafe fn len(&self, hazard: &mut Hazard) -> usize {
-        let mut len = self.list.items();
-        let mut counted = None;
-        for place in [&self.writing, &self.reading] {
-            let Some(guard) = place.protect(hazard) else {
-                continue;
+    /// The order is the queue's, and the visitor is for this lane. Only the owner may give none.
+    #[inline]
+    pub(crate) unsafe fn len(&self, order: Order, mut visitor: Option<Visitor>) -> usize {
+        let mut glance = |place: &Place| {
+            let (_guard, block) = match &mut visitor {
+                Some(visitor) => place
+                    .protect(visitor)
+                    .map(|(guard, block)| (Some(guard), block))?,
+                None => (None, place.get()?),
             };
-            // SAFETY: the guard protects the block.
-            let glance = unsafe { guard.block().claim() }.glance();
-            if counted.replace(guard.block()) != Some(guard.block()) && glance.mode != Mode::Listed
-            {
-                len = len.saturating_add(glance.remaining());
-            }
-        }
-        len
-    }
-}
-
-/// Where a lane keeps its writing block, or its reading block.
-pub(crate) struct Place(AtomicPtr<Header>);
-
-impl Place {
-    fn new() -> Self {
-        Self(AtomicPtr::new(ptr::null_mut()))
-    }
-
-    /// The block, unprotected: for the lane's owner to use, and for others only to compare.
-    #[inline]
-    pub(crate) fn get(&self) -> Option<Block> {
-        // Relaxed: the lease orders an owner after the last store.
-        Block::from_ptr(self.0.load(Relaxed))
-    }
-
-    /// For the lane's owner.
-    pub(crate) fn set(&self, block: Option<Block>) {
-        // Release: pairs with the Acquire load in `Hazard::protect`.
-        self.0
-            .store(block.map_or(ptr::null_mut(), Block::as_ptr), Release);
-    }
-
-    /// The block, which is live while the guard lasts if `hazard` is of the same queue.
-    #[inline]
-    pub(crate) fn protect<'h>(&self, hazard: &'h mut Hazard) -> Option<Guard<'h>> {
-        hazard.protect(&self.0)
+            // SAFETY: the guard protects the block, or the owner holds it.
+            let glance = unsafe { block.claim() }.glance();
+            (glance.mode != Mode::Listed).then_some((block, glance))
+        };
+        let listed = self.list.items();
+        let (writing, reading) = (glance(&self.writing), glance(&self.reading));
+        let pushed = writing.map_or(0, |(_, glance)| glance.remaining());
+        let pushed = match order {
+            Order::Fifo => pushed,
+            // A stack block's claim has no slot taken, so that is its top.
+            Order::Lifo => self.chain.len(pushed),
+        };
+        let reading = reading.filter(|(block, _)| writing.is_none_or(|(same, _)| same != *block));
+        let being_read = reading.map_or(0, |(_, glance)| glance.remaining());
+        listed.saturating_add(pushed).saturating_add(being_read)
     }
 }

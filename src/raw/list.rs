@@ -20,7 +20,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::block::{Block, Header};
 use super::ends::{AtomicEnds, Ends};
-use super::reclaim::{Guard, Hazard};
+use super::reclaim::{Guard, Visitor};
 use crate::sync::AtomicU64;
 
 /// Not the address of any block, since blocks are aligned.
@@ -32,6 +32,8 @@ pub(crate) struct List {
     /// zero means empty. Relaxed throughout: it guards no memory, and whoever is ordered after an
     /// enqueue sees the rise. It always has 64 bits, since zero-sized items can outnumber bytes.
     items: AtomicU64,
+    /// How many of the blocks the lane's own owner wrote. It changes as `items` does.
+    own_blocks: AtomicU64,
 }
 
 impl List {
@@ -39,6 +41,7 @@ impl List {
         Self {
             ends: AtomicEnds::new(),
             items: AtomicU64::new(0),
+            own_blocks: AtomicU64::new(0),
         }
     }
 
@@ -54,21 +57,31 @@ impl List {
         self.items() != 0 && self.ends.load().is_some()
     }
 
+    /// Whether the list may have pushes of the lane's owner, which are older than any in its
+    /// writing block, as opposed to nothing but what was sent.
+    pub(crate) fn has_own_block(&self) -> bool {
+        self.own_blocks.load(Relaxed) != 0 && self.has_block()
+    }
+
     /// Closes `block`, and enqueues it unless it has no items left. Returns whether it did.
     ///
     /// # Safety
     ///
     /// The caller wrote the block, which is shared, in no place of a lane, and has never been in
-    /// a list. After `true`, the caller does not touch it again. The list, the block and `hazard`
-    /// belong to one queue.
+    /// a list. After `true`, the caller does not touch it again. The block and `visitor` belong
+    /// to one queue, and the visitor is for this list's lane.
     #[must_use]
-    pub(crate) unsafe fn enqueue(&self, block: Block, hazard: &mut Hazard) -> bool {
+    pub(crate) unsafe fn enqueue(&self, block: Block, visitor: &mut Visitor) -> bool {
         // SAFETY: the caller holds the block.
         let items = unsafe { block.claim() }.mark_listed();
         if items == 0 {
             return false;
         }
         self.items.fetch_add(items as u64, Relaxed);
+        // SAFETY: the caller holds the block.
+        if unsafe { block.epoch() }.get().is_some() {
+            self.own_blocks.fetch_add(1, Relaxed);
+        }
         loop {
             let Some(ends) = self.ends.load() else {
                 let alone = Ends {
@@ -80,7 +93,7 @@ impl List {
                 }
                 continue;
             };
-            let Some((_guard, ends)) = self.protect(ends, ends.tail, hazard) else {
+            let Some((_guard, ends)) = self.protect(ends, ends.tail, visitor) else {
                 continue;
             };
             // SAFETY: the guard protects the tail.
@@ -94,20 +107,20 @@ impl List {
     ///
     /// # Safety
     ///
-    /// The list and `hazard` belong to one queue.
+    /// The visitor is for this list's lane.
     #[inline]
-    pub(crate) unsafe fn dequeue(&self, hazard: &mut Hazard) -> Option<Block> {
+    pub(crate) unsafe fn dequeue(&self, visitor: &mut Visitor) -> Option<Block> {
         // SAFETY: the caller's promise.
-        (self.items() != 0).then(|| unsafe { self.unlink_head(hazard) })?
+        (self.items() != 0).then(|| unsafe { self.unlink_head(visitor) })?
     }
 
     /// # Safety
     ///
     /// As for [`Self::dequeue`].
-    unsafe fn unlink_head(&self, hazard: &mut Hazard) -> Option<Block> {
+    unsafe fn unlink_head(&self, visitor: &mut Visitor) -> Option<Block> {
         let block = loop {
             let ends = self.ends.load()?;
-            let Some((_guard, ends)) = self.protect(ends, ends.head, hazard) else {
+            let Some((_guard, ends)) = self.protect(ends, ends.head, visitor) else {
                 continue;
             };
             let won = if ends.head == ends.tail {
@@ -127,6 +140,14 @@ impl List {
         // SAFETY: only the thread that dequeued a block can retire it.
         let items = unsafe { block.claim() }.unmark_listed();
         self.items.fetch_sub(items as u64, Relaxed);
+        // SAFETY: the dequeuer holds the block.
+        let epoch = unsafe { block.epoch() };
+        if epoch.get().is_some() {
+            self.own_blocks.fetch_sub(1, Relaxed);
+        }
+        if !visitor.is_at_home() {
+            epoch.set(None);
+        }
         Some(block)
     }
 
@@ -136,11 +157,9 @@ impl List {
         &self,
         ends: Ends,
         block: Block,
-        hazard: &'h mut Hazard,
+        visitor: &'h mut Visitor,
     ) -> Option<(Guard<'h>, Ends)> {
-        let guard = hazard.publish(block);
-        let checked = self.ends.load().filter(|now| *now == ends)?;
-        Some((guard, checked))
+        visitor.protect(block, || self.ends.load().filter(|now| *now == ends))
     }
 
     /// The blocks in the list, for the queue's destructor.

@@ -1,27 +1,35 @@
 //! The lock-free queue under the safe handles. All of the queue's `unsafe` code is in here, apart
 //! from the system calls in `sync`.
 //!
-//! From the top down: `tenant`, `shared` and `owner` move typed items; `shared`, `registry`, `lane`
-//! and `sleep` are what workers share; `list`, `claim` and `reclaim` are one protocol each; and
-//! `ends`, `block`, `pool` and `barrier` are what those are made of.
+//! From the top down:
+//!
+//! * `queue` and `owner` move typed items.
+//! * `shared`, `registry`, `lane` and `sleep` are what workers share.
+//! * `claim` and `list` are the protocols of a FIFO lane, and `split` and `chain` of a LIFO lane.
+//! * `reclaim` and `watch` say when a block's memory may be used again.
+//! * `place`, `ends`, `pool`, `block` and `barrier` are what those are made of.
 
 mod barrier;
 mod block;
+mod chain;
 mod claim;
 mod ends;
 mod lane;
 mod list;
 mod owner;
+mod place;
 mod pool;
 mod queue;
 mod reclaim;
 mod registry;
 mod shared;
 mod sleep;
-mod tenant;
+mod split;
+mod watch;
 
+pub(crate) use lane::{Order, Tally};
+pub(crate) use owner::Owner;
 pub(crate) use queue::RawQueue;
 pub(crate) use registry::Key;
 pub(crate) use shared::Settings;
 pub(crate) use sleep::{Seats, Sleeper};
-pub(crate) use tenant::Tenant;

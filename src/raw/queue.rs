@@ -2,10 +2,15 @@
 
 use std::alloc::Layout;
 use std::marker::PhantomData;
-use std::ptr;
+use std::ops::Range;
+use std::{iter, ptr};
 
 use super::block::Block;
-use super::owner::Owner;
+use super::chain::Chain;
+use super::lane::{Lane, Neighbour, Order};
+use super::owner::{Owner, Writer};
+use super::pool::Pool;
+use super::registry::Lease;
 use super::shared::{Settings, Shared};
 use crate::sync::Arc;
 
@@ -52,7 +57,17 @@ impl<T> RawQueue<T> {
 
     #[inline]
     pub(crate) fn push(&self, item: T) {
-        self.borrow().push(item);
+        let (shared, lease) = (self.shared(), self.shared().borrow());
+        // SAFETY: the lease makes this thread the holder of the writing block, which is for `T`.
+        // The owner never pops.
+        unsafe {
+            let mut writer = Writer::resume(lease.entry().writing.get());
+            if writer.is_full() {
+                push_as_owner(shared, lease, item);
+            } else {
+                writer.push(item, shared);
+            }
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -64,43 +79,92 @@ impl<T> RawQueue<T> {
     }
 }
 
+/// # Safety
+///
+/// As for [`Owner::new`].
+#[cold]
+#[inline(never)]
+unsafe fn push_as_owner<T>(shared: &Shared, lease: Lease<Lane>, item: T) {
+    // SAFETY: the caller's promise, and this owner never pops.
+    unsafe { Owner::new(shared, lease) }.push(item);
+}
+
 impl<T> Drop for Typed<T> {
     fn drop(&mut self) {
+        let pool = self.shared.reclaimer.pool();
         // A `Vec` goes on dropping its elements after one of them has panicked.
         let mut leftovers = Vec::new();
         for lane in self.shared.lanes.iter() {
-            let (reading, writing) = (lane.reading.get(), lane.writing.get());
             // SAFETY: there is no other handle, and no block is destroyed before the end.
-            let listed = unsafe { lane.list.blocks() };
-            let blocks = reading.into_iter().chain(listed);
-            let blocks = blocks.chain(writing.filter(|_| writing != reading));
-            leftovers.extend(blocks.map(|block| Leftover::<T>(block, PhantomData)));
+            unsafe {
+                pool.free_spares(&mut (*lane.private()).spares);
+                each_block(lane, self.shared.settings.order, |block, slots| {
+                    let _items = PhantomData::<T>;
+                    leftovers.push(Leftover {
+                        block,
+                        slots,
+                        pool,
+                        _items,
+                    });
+                });
+            }
+        }
+    }
+}
+
+/// Calls `found` once with each block of a lane, and the slots of it that hold items.
+///
+/// # Safety
+///
+/// No other thread is using the queue, whose order this is, and none will again.
+unsafe fn each_block(lane: &Lane, order: Order, mut found: impl FnMut(Block, Range<usize>)) {
+    let (reading, writing) = (lane.reading.get(), lane.writing.get());
+    let own = writing.filter(|_| order == Order::Fifo && writing != reading);
+    // SAFETY: the blocks are live and ours alone. With no call in flight and no reservation, what
+    // their headers say is exact.
+    unsafe {
+        for block in reading.into_iter().chain(lane.list.blocks()).chain(own) {
+            let glance = block.claim().glance();
+            found(block, glance.taken..glance.written);
+        }
+        if order == Order::Lifo {
+            let held = writing
+                .into_iter()
+                .chain((*lane.private()).neighbour.map(Neighbour::block));
+            let unchained = held.filter(|block| Chain::let_go(*block));
+            let chained = iter::successors(lane.chain.bottom.get(), |block| Chain::newer(*block));
+            for block in unchained.chain(chained) {
+                found(block, block.split().front()..block.claim().written());
+            }
         }
     }
 }
 
 /// A block of a queue that is being dropped. There is one for each block in a lane.
-struct Leftover<T>(Block, PhantomData<T>);
+struct Leftover<'p, T> {
+    block: Block,
+    slots: Range<usize>,
+    pool: &'p Pool,
+    _items: PhantomData<T>,
+}
 
-impl<T> Drop for Leftover<T> {
+impl<T> Drop for Leftover<'_, T> {
     fn drop(&mut self) {
         /// Frees the block even if an item's destructor panics.
-        struct Destroy(Block);
+        struct Destroy<'p>(Block, &'p Pool);
 
-        impl Drop for Destroy {
+        impl Drop for Destroy<'_> {
             fn drop(&mut self) {
                 // SAFETY: the leftover had the block to itself, and has finished with it.
-                unsafe { self.0.destroy() };
+                unsafe { self.1.destroy(self.0) };
             }
         }
 
-        let _destroy = Destroy(self.0);
-        // SAFETY: the block is live and ours alone. With no call in flight and no reservation, the
-        // glance is exact, so these are the slots that still hold items.
+        let _destroy = Destroy(self.block, self.pool);
+        // SAFETY: the block is live and ours alone, and these slots still hold items.
         unsafe {
-            let glance = self.0.claim().glance();
-            let items = self.0.slots::<T>(glance.taken..glance.written);
-            ptr::slice_from_raw_parts_mut(items, glance.remaining()).drop_in_place();
+            let items = self.block.slots::<T>(self.slots.clone());
+            ptr::slice_from_raw_parts_mut(items, self.slots.len()).drop_in_place();
         }
     }
 }

@@ -9,15 +9,20 @@
 //!
 //! Dropping a hazard is a Release store that W3 loads with Acquire, so a reader's accesses come
 //! before the free.
+//!
+//! A sweep in `haphazard` goes round again if anything was retired meanwhile. So retired blocks
+//! wait in a list of ours, and whoever adds the last of a batch hands them all over and sweeps.
 
 use std::ops::Deref;
+use std::ptr;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use haphazard::{Domain, HazardPointer};
 
 use super::block::{Block, Header};
 use super::pool::Pool;
+use super::watch::Watch;
 use crate::sync::{AtomicPtr, CHECKED, Counter, fence};
 
 /// Retired blocks are swept once there are this many, plus one for every four lanes. A sweep reads
@@ -31,11 +36,13 @@ struct Family;
 pub(crate) struct Reclaimer {
     // Declared first, so that it is dropped first and hands its last blocks to a live pool.
     domain: Domain<Family>,
-    /// Blocks point to the pool, so it has an allocation of its own, which is never borrowed
+    /// Blocks in the domain point to the pool, so it has an allocation of its own, which is never borrowed
     /// mutably while they do.
     pool: Arc<Pool>,
     hazards: Counter,
-    unswept: Counter,
+    /// Retired blocks that the domain has not been given, joined by their links.
+    unswept: AtomicPtr<Header>,
+    since_sweep: Counter,
 }
 
 impl Reclaimer {
@@ -44,7 +51,8 @@ impl Reclaimer {
             domain: Domain::new(&Family),
             pool: Arc::new(pool),
             hazards: Counter::new(),
-            unswept: Counter::new(),
+            unswept: AtomicPtr::new(ptr::null_mut()),
+            since_sweep: Counter::new(),
         }
     }
 
@@ -59,15 +67,41 @@ impl Reclaimer {
     /// The block is this queue's, has no unclaimed item, and can no longer be reached from any
     /// lane. It is retired once, and the caller does not touch it again.
     pub(crate) unsafe fn retire(&self, block: Block) {
-        self.pool.live.decrement();
         self.pool.retired.increment();
-        // SAFETY: every hazard on the block is in this domain, and no new one can pass its check.
-        // `Retired` is the right deleter, and its pool outlives the domain.
-        unsafe { self.domain.retire_ptr::<Header, Retired>(block.as_ptr()) };
-        if CHECKED || self.unswept.increment() >= SWEEP_BASE + self.hazards.get() / 4 {
-            self.unswept.reset();
-            self.domain.eager_reclaim();
+        // Release: pairs with the Acquire swap in `sweep`, which so comes after step W1. Blocks
+        // leave the list only all at once, so a CAS that meets an address again is still right.
+        let _ = self.unswept.fetch_update(Release, Relaxed, |older| {
+            // SAFETY: the caller holds the block until the CAS succeeds.
+            unsafe { block.set_link(older) };
+            Some(block.as_ptr())
+        });
+        if CHECKED || self.since_sweep.increment() >= SWEEP_BASE + self.hazards.get() / 4 {
+            self.sweep();
         }
+    }
+
+    /// Destroys the retired blocks that no hazard protects.
+    pub(crate) fn sweep(&self) {
+        self.since_sweep.reset();
+        // Acquire: pairs with the Release CAS in `retire`.
+        let mut next = self.unswept.swap(ptr::null_mut(), Acquire);
+        while let Some(block) = Block::from_ptr(next) {
+            // SAFETY: the swap made this thread the block's holder. Every hazard on it is in this
+            // domain, and no new one can pass its check. `Retired` is the right deleter, and the
+            // pool that it finds in the link outlives the domain.
+            unsafe {
+                next = block.link();
+                block.set_link(Arc::as_ptr(&self.pool).cast_mut());
+                self.domain.retire_ptr::<Header, Retired>(block.as_ptr());
+            }
+        }
+        self.domain.eager_reclaim();
+    }
+}
+
+impl Drop for Reclaimer {
+    fn drop(&mut self) {
+        self.sweep();
     }
 }
 
@@ -96,10 +130,12 @@ impl Deref for Retired {
 
 impl Drop for Retired {
     fn drop(&mut self) {
-        // SAFETY: `haphazard` drops a retired block once, when no hazard protects it.
+        // SAFETY: `haphazard` drops a retired block once, when no hazard protects it, and `sweep`
+        // has pointed its link at the pool.
         unsafe {
-            self.0.pool().retired.decrement();
-            self.0.destroy();
+            let pool = &*self.0.link::<Pool>();
+            pool.retired.decrement();
+            pool.destroy(self.0);
         }
     }
 }
@@ -116,65 +152,87 @@ impl Hazard {
     pub(crate) fn new(reclaimer: &Arc<Reclaimer>) -> Self {
         reclaimer.hazards.increment();
         // SAFETY: the reference goes only into `pointer`, which `_reclaimer` outlives.
-        let domain = unsafe { &*std::ptr::from_ref(&reclaimer.domain) };
+        let domain = unsafe { &*ptr::from_ref(&reclaimer.domain) };
         Self {
             pointer: HazardPointer::new_in_domain(domain),
             _reclaimer: Arc::clone(reclaimer),
         }
     }
 
-    /// Steps R1 and R2. The block is live while the guard lasts, *if* the caller now finds it
-    /// still reachable.
+    /// For a look into another lane, with that lane's watch, or else into the hazard's own.
     #[inline]
-    pub(crate) fn publish(&mut self, block: Block) -> Guard<'_> {
-        self.pointer.protect_raw(block.as_ptr());
-        // Pairs with the fence that `haphazard` passes before it reads the hazards: R2 and W2.
-        fence(SeqCst);
-        Guard {
-            block,
-            hazard: self,
+    pub(crate) fn visitor<'h>(&'h mut self, watch: Option<&'h Watch>) -> Visitor<'h> {
+        Visitor {
+            pointer: &mut self.pointer,
+            watch,
+        }
+    }
+}
+
+/// A hazard, in use for the blocks of one lane.
+pub(crate) struct Visitor<'h> {
+    pointer: &'h mut HazardPointer<'static, Family>,
+    watch: Option<&'h Watch>,
+}
+
+impl Visitor<'_> {
+    pub(crate) fn is_at_home(&self) -> bool {
+        self.watch.is_none()
+    }
+
+    /// Steps R1 to R3. If `find`, by an Acquire load, finds `block` still reachable in the lane,
+    /// it is live while the guard lasts. `None` means that another thread has made progress.
+    #[inline]
+    pub(crate) fn protect<R>(
+        &mut self,
+        block: Block,
+        find: impl FnOnce() -> Option<R>,
+    ) -> Option<(Guard<'_>, R)> {
+        let found = self.hold(block, find)?;
+        Some((Guard(self.pointer), found))
+    }
+
+    /// The block that `place` points to, if any. It is live while the guard lasts.
+    #[inline]
+    pub(crate) fn protect_place(
+        &mut self,
+        place: &AtomicPtr<Header>,
+    ) -> Option<(Guard<'_>, Block)> {
+        loop {
+            // Relaxed: this is a guess, and nothing is read through it.
+            let guess = Block::from_ptr(place.load(Relaxed))?;
+            // Acquire: pairs with the Release in `Place`, so that the block's header is seen. The
+            // address may have been freed and used again since the guess, so the pointer to keep
+            // is this one.
+            let find = || Block::from_ptr(place.load(Acquire)).filter(|block| *block == guess);
+            if let Some(block) = self.hold(guess, find) {
+                return Some((Guard(self.pointer), block));
+            }
         }
     }
 
-    /// Protects the block that `place` points to, if any. It is live while the guard lasts.
+    /// Leaves the hazard published if it gives a result.
     #[inline]
-    pub(crate) fn protect(&mut self, place: &AtomicPtr<Header>) -> Option<Guard<'_>> {
-        // Relaxed: this is a guess, and nothing is read through it.
-        let mut guess = Block::from_ptr(place.load(Relaxed))?;
-        loop {
-            let guard = self.publish(guess);
-            // Acquire: pairs with the Release store in `Place::set`, so that the block's header is
-            // seen. The address may have been freed and used again since the guess, so the pointer
-            // to keep is this one.
-            let block = Block::from_ptr(place.load(Acquire))?;
-            if block == guess {
-                std::mem::forget(guard);
-                return Some(Guard {
-                    block,
-                    hazard: self,
-                });
-            }
-            guess = block;
+    fn hold<R>(&mut self, block: Block, find: impl FnOnce() -> Option<R>) -> Option<R> {
+        let visit = self.watch.map(Watch::announce);
+        self.pointer.protect_raw(block.as_ptr());
+        // Pairs with the fence that `haphazard` passes before it reads the hazards, as R2 with W2,
+        // and with the one in `Watch::is_unseen`.
+        fence(SeqCst);
+        let found = find().filter(|_| visit.is_none_or(|visit| visit.still_counts()));
+        if found.is_none() {
+            self.pointer.reset_protection();
         }
+        found
     }
 }
 
 /// A published hazard, withdrawn on drop.
-pub(crate) struct Guard<'h> {
-    block: Block,
-    hazard: &'h mut Hazard,
-}
-
-impl Guard<'_> {
-    #[inline]
-    pub(crate) fn block(&self) -> Block {
-        self.block
-    }
-}
+pub(crate) struct Guard<'h>(&'h mut HazardPointer<'static, Family>);
 
 impl Drop for Guard<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.hazard.pointer.reset_protection();
+        self.0.reset_protection();
     }
 }

@@ -19,8 +19,9 @@ impl Counter {
         self.0.fetch_add(1, Relaxed) + 1
     }
 
-    pub(crate) fn decrement(&self) {
-        self.0.fetch_sub(1, Relaxed);
+    /// Subtracts one, and returns the new value.
+    pub(crate) fn decrement(&self) -> u64 {
+        self.0.fetch_sub(1, Relaxed) - 1
     }
 
     pub(crate) fn reset(&self) {

@@ -4,15 +4,14 @@ use std::alloc::Layout;
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::Mutex;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use loom::alloc::Track;
 use loom::cell::UnsafeCell;
 
-pub(crate) use loom::sync::Arc;
 pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, fence};
+pub(crate) use loom::sync::{Arc, Mutex};
 pub(crate) use loom::thread::{Thread, current as current_thread};
 pub(crate) use std::alloc::alloc;
 
@@ -58,14 +57,14 @@ pub(crate) fn sleep(_limit: Duration) {
 /// which loom does not see: it adds no ordering to the model.
 pub(crate) struct AtomicPair {
     number: AtomicU64,
-    table: Mutex<Vec<[usize; 2]>>,
+    table: std::sync::Mutex<Vec<[usize; 2]>>,
 }
 
 impl AtomicPair {
     pub(crate) fn new(pair: [usize; 2]) -> Self {
         Self {
             number: AtomicU64::new(0),
-            table: Mutex::new(vec![pair]),
+            table: std::sync::Mutex::new(vec![pair]),
         }
     }
 

@@ -5,8 +5,8 @@ use std::sync::atomic::{Ordering, compiler_fence};
 
 pub(crate) use portable_atomic::AtomicU64;
 pub(crate) use std::alloc::{alloc, dealloc};
-pub(crate) use std::sync::Arc;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, fence};
+pub(crate) use std::sync::{Arc, Mutex};
 pub(crate) use std::thread::{Thread, current as current_thread};
 // Two names for one call, because a checker treats them differently: a `nap` relies on its
 // time-out, whereas a `sleep` is owed a wake-up.
@@ -25,7 +25,11 @@ pub(crate) use per_thread;
 
 /// The light barrier, which only restrains the compiler.
 #[inline(always)]
-pub(crate) fn light_barrier(_heavy_exists: bool) {
+pub(crate) fn light_barrier(heavy_exists: bool) {
+    if cfg!(miri) && heavy_exists {
+        // Pairs with the fence that stands for the heavy barrier there.
+        fence(Ordering::SeqCst);
+    }
     compiler_fence(Ordering::SeqCst);
 }
 

@@ -2,6 +2,7 @@
 //! is for. Orderings count as they do on x86: only a `SeqCst` store or fence differs from the rest.
 
 use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering;
 use std::thread::LocalKey;
 use std::time::Duration;
@@ -73,8 +74,46 @@ pub(crate) fn current_thread() -> Thread {
     Thread(machine::current().expect("only simulated threads wait"))
 }
 
-/// Not a step, but it drains the store buffer as any read-modify-write does. The count that opens
-/// a retirement thus stands in for `haphazard`'s fence, which the machine cannot see.
+/// A thread that finds it locked naps, and tries again.
+pub(crate) struct Mutex<T>(AtomicBool, std::sync::Mutex<T>);
+
+pub(crate) struct MutexGuard<'m, T>(&'m AtomicBool, Option<std::sync::MutexGuard<'m, T>>);
+
+impl<T> Mutex<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self(AtomicBool::new(false), std::sync::Mutex::new(value))
+    }
+
+    pub(crate) fn lock(&self) -> std::sync::LockResult<MutexGuard<'_, T>> {
+        while self.0.swap(true, Ordering::Acquire) {
+            nap(Duration::ZERO);
+        }
+        Ok(MutexGuard(&self.0, self.1.lock().ok()))
+    }
+}
+
+impl<T> Deref for MutexGuard<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        self.1.as_ref().expect("it is held")
+    }
+}
+
+impl<T> DerefMut for MutexGuard<'_, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        self.1.as_mut().expect("it is held")
+    }
+}
+
+impl<T> Drop for MutexGuard<'_, T> {
+    fn drop(&mut self) {
+        self.1 = None;
+        self.0.swap(false, Ordering::Release);
+    }
+}
+
+/// Not a step, but it drains the store buffer as any read-modify-write does.
 #[derive(Default)]
 pub(crate) struct Counter(crate::counter::Counter);
 
@@ -88,9 +127,9 @@ impl Counter {
         self.0.increment()
     }
 
-    pub(crate) fn decrement(&self) {
+    pub(crate) fn decrement(&self) -> u64 {
         machine::drain_own();
-        self.0.decrement();
+        self.0.decrement()
     }
 
     pub(crate) fn reset(&self) {
@@ -202,6 +241,10 @@ impl<V: Value> Atomic<V> {
 
     pub(crate) fn fetch_sub(&self, value: V, _order: Ordering) -> V {
         self.update(|bits| bits.wrapping_sub(value.pack()))
+    }
+
+    pub(crate) fn fetch_and(&self, value: V, _order: Ordering) -> V {
+        self.update(|bits| bits & value.pack())
     }
 
     pub(crate) fn fetch_or(&self, value: V, _order: Ordering) -> V {

@@ -12,16 +12,37 @@ use pending_queue::{Builder, PendingQueue, Worker};
 
 const PATIENCE: Duration = Duration::from_secs(300);
 
-/// Whether to use the process barrier.
+/// The order of a queue, and whether it uses the process barrier.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
     Barrier,
     NoBarrier,
+    LifoBarrier,
+    LifoNoBarrier,
 }
 
 impl Mode {
+    pub fn is_lifo(self) -> bool {
+        matches!(self, Self::LifoBarrier | Self::LifoNoBarrier)
+    }
+
     pub fn builder<T: Send>(self) -> Builder<T> {
-        PendingQueue::builder().process_barrier(self == Self::Barrier)
+        let barrier = matches!(self, Self::Barrier | Self::LifoBarrier);
+        let builder = PendingQueue::builder().process_barrier(barrier);
+        if self.is_lifo() {
+            builder.lifo()
+        } else {
+            builder
+        }
+    }
+
+    /// `pushes`, in the order in which their worker pops them.
+    pub fn in_pop_order<T>(self, pushes: impl IntoIterator<Item = T>) -> Vec<T> {
+        let mut items = Vec::from_iter(pushes);
+        if self.is_lifo() {
+            items.reverse();
+        }
+        items
     }
 
     pub fn queue<T: Send>(self) -> PendingQueue<T> {
@@ -35,22 +56,40 @@ impl Mode {
 
 /// Makes each of these functions a test in each [`Mode`], under a watchdog.
 #[macro_export]
+macro_rules! in_every_mode {
+    ($($name:ident),*) => {$(
+        $crate::tests_of!($name: barrier Barrier, no_barrier NoBarrier, lifo LifoBarrier,
+            lifo_no_barrier LifoNoBarrier);
+    )*};
+}
+
+/// [`in_every_mode`], for FIFO queues only.
+#[macro_export]
 macro_rules! in_both_modes {
     ($($name:ident),*) => {$(
-        mod $name {
-            use $crate::{Mode, watched};
-
-            #[test]
-            fn barrier() {
-                watched(|| super::$name(Mode::Barrier));
-            }
-
-            #[test]
-            fn no_barrier() {
-                watched(|| super::$name(Mode::NoBarrier));
-            }
-        }
+        $crate::tests_of!($name: barrier Barrier, no_barrier NoBarrier);
     )*};
+}
+
+/// [`in_every_mode`], for LIFO queues only.
+#[macro_export]
+macro_rules! in_lifo_modes {
+    ($($name:ident),*) => {$(
+        $crate::tests_of!($name: barrier LifoBarrier, no_barrier LifoNoBarrier);
+    )*};
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! tests_of {
+    ($name:ident: $($test:ident $mode:ident),*) => {
+        mod $name {$(
+            #[test]
+            fn $test() {
+                $crate::watched(|| super::$name($crate::Mode::$mode));
+            }
+        )*}
+    };
 }
 
 /// Runs `test` on a thread with the default stack, and fails if it hangs.

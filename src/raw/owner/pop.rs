@@ -6,6 +6,7 @@ use std::ptr::NonNull;
 use super::Owner;
 use super::read::Claimed;
 use crate::raw::claim::Setback;
+use crate::raw::lane::Order;
 
 impl<T> Owner<'_, T> {
     #[inline]
@@ -20,7 +21,7 @@ impl<T> Owner<'_, T> {
 
     #[inline]
     fn pop_or(&mut self, otherwise: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
-        match self.try_claim(|_| 1) {
+        match self.try_claim(1) {
             // SAFETY: this owner holds the block, and has claimed the one slot, which holds a `T`.
             Ok(Claimed { block, slots }) => Some(unsafe { block.slots::<T>(slots).read() }),
             Err(setback) => {
@@ -42,7 +43,7 @@ impl<T> Owner<'_, T> {
         otherwise: impl FnOnce(&mut Self) -> Option<T>,
         place: &mut MaybeUninit<T>,
     ) -> Option<NonNull<T>> {
-        let item = match self.claim_after(setback, |_| 1) {
+        let item = match self.claim_after(setback, 1) {
             // SAFETY: as in `pop_or`.
             Some(Claimed { block, slots }) => unsafe { block.slots::<T>(slots).read() },
             None => otherwise(self)?,
@@ -50,7 +51,14 @@ impl<T> Owner<'_, T> {
         Some(place.write(item).into())
     }
 
-    /// Appends up to `limit` items. It steals only if this lane has none, and then once.
+    /// Takes the oldest item that was sent to a LIFO lane.
+    pub(super) fn pop_sent(&mut self) -> Option<T> {
+        let Claimed { block, slots } = self.claim_sent(1)?;
+        // SAFETY: as in `pop_or`.
+        Some(unsafe { block.slots::<T>(slots).read() })
+    }
+
+    /// Appends up to `limit` items, in the order of as many pops. It steals only if this lane has none, and then once.
     #[inline]
     pub(crate) fn pop_batch(&mut self, buffer: &mut Vec<T>, limit: usize) -> usize {
         let count = self.pop_local_batch(buffer, limit);
@@ -68,11 +76,10 @@ impl<T> Owner<'_, T> {
         let mut count = 0;
         while count < limit {
             // Room comes before the claim, so that a panic in `reserve` loses no item.
-            let wanted = (limit - count).min(self.shared.reclaimer.pool().capacity());
+            let wanted = (limit - count).min(self.shared().reclaimer.pool().capacity());
             buffer.reserve(wanted);
-            let amount = |ready: usize| ready.min(wanted);
-            let claimed = self.try_claim(amount);
-            let claimed = claimed.map_or_else(|setback| self.claim_after(setback, amount), Some);
+            let claimed = self.try_claim(wanted);
+            let claimed = claimed.map_or_else(|setback| self.claim_after(setback, wanted), Some);
             let Some(Claimed { block, slots }) = claimed else {
                 break;
             };
@@ -83,6 +90,10 @@ impl<T> Owner<'_, T> {
                 let end = buffer.as_mut_ptr().add(buffer.len());
                 end.copy_from_nonoverlapping(block.slots::<T>(slots), taken);
                 buffer.set_len(buffer.len() + taken);
+            }
+            if self.order == Order::Lifo && self.writer.block == Some(block) {
+                let start = buffer.len() - taken;
+                buffer[start..].reverse();
             }
             count += taken;
         }

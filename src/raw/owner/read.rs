@@ -1,15 +1,22 @@
-//! Claiming slots in the owner's own lane: the reading block, the list, then the writing block.
+//! Claiming slots in the owner's own lane. A FIFO lane has them in the reading block, the list, and
+//! then the writing block. A LIFO lane has its stack, and then the reading block and the list.
 
 use std::ops::Range;
 
 use super::Owner;
 use crate::raw::block::Block;
 use crate::raw::claim::{Ending, Setback, aside};
+use crate::raw::lane::Order;
+use crate::sync::CHECKED;
 
 /// How many blocks an owner leaves shared after a hand-over. An answer costs a thief a microsecond.
 /// A heavy barrier interrupts every thread, and costs as much as the CASes of some thousand pops.
 const SHARED_AFTER_ANSWER: u32 = 1;
 const SHARED_AFTER_FORCE: u32 = 24;
+
+/// How many blocks from the list an owner reads in a row before its writing block has a turn, if
+/// the list has none of its own older pushes.
+const LISTED_IN_A_ROW: u32 = if CHECKED { 1 } else { 8 };
 
 pub(super) struct Reader {
     /// `block` again, from its reservation until the owner knows that the reservation has ended.
@@ -17,6 +24,7 @@ pub(super) struct Reader {
     pub(super) block: Option<Block>,
     /// How many more blocks to leave shared.
     back_off: u32,
+    listed_in_a_row: u32,
 }
 
 impl Reader {
@@ -27,44 +35,52 @@ impl Reader {
             reserved: None,
             block,
             back_off: 0,
+            listed_in_a_row: 0,
         }
     }
 }
 
-/// Slots of the reading block that the owner has claimed, and must read before it moves on.
+/// Slots that the owner has claimed, and must read before it moves on.
 pub(super) struct Claimed {
     pub(super) block: Block,
     pub(super) slots: Range<usize>,
 }
 
 impl<T> Owner<'_, T> {
-    /// Tries once to claim `amount(available)` slots of the reading block. The amount must be from
-    /// one to all of those available. A setback must go to [`Self::claim_after`].
+    /// Tries once to claim from one to `most` slots. A setback must go to [`Self::claim_after`].
     #[inline]
-    pub(super) fn try_claim(
-        &mut self,
-        amount: impl Fn(usize) -> usize,
-    ) -> Result<Claimed, Setback> {
+    pub(super) fn try_claim(&mut self, most: usize) -> Result<Claimed, Setback> {
         if let Some(block) = self.reader.reserved {
             // SAFETY: this owner holds its reading block.
-            let slots = unsafe { block.claim() }.take_reserved(amount, &self.shared.barrier)?;
+            let claim = unsafe { block.claim() };
+            let slots = claim.take_reserved(|ready| ready.min(most), &self.shared().barrier)?;
             return Ok(Claimed { block, slots });
         }
+        if let Some(outcome) = self.try_claim_stacked(most) {
+            return outcome;
+        }
         aside();
+        match self.order {
+            Order::Fifo => self.try_claim_shared(most),
+            Order::Lifo => Err(Setback::Empty),
+        }
+    }
+
+    #[inline]
+    fn try_claim_shared(&mut self, most: usize) -> Result<Claimed, Setback> {
         let block = self.reader.block.ok_or(Setback::Empty)?;
         // SAFETY: this owner holds its reading block.
-        let slots = unsafe { block.claim() }.take_shared(amount)?;
+        let slots = unsafe { block.claim() }.take_shared(|ready| ready.min(most))?;
         Ok(Claimed { block, slots })
     }
 
     /// Goes on from a setback until slots are claimed, or the lane is empty. A setback can only
     /// come again because a thief has made progress.
     #[cold]
-    pub(super) fn claim_after(
-        &mut self,
-        mut setback: Setback,
-        amount: impl Fn(usize) -> usize + Copy,
-    ) -> Option<Claimed> {
+    pub(super) fn claim_after(&mut self, mut setback: Setback, most: usize) -> Option<Claimed> {
+        if self.order == Order::Lifo {
+            return self.claim_stacked(most).or_else(|| self.claim_sent(most));
+        }
         loop {
             match setback {
                 Setback::Asked { start, end } if self.release() => {
@@ -74,35 +90,62 @@ impl<T> Owner<'_, T> {
                 Setback::Empty if !self.advance() => return None,
                 Setback::Asked { .. } | Setback::Empty | Setback::Raced => {}
             }
-            match self.try_claim(amount) {
+            match self.try_claim(most) {
                 Ok(claimed) => return Some(claimed),
                 Err(again) => setback = again,
             }
         }
     }
 
-    /// Replaces the empty reading block with the next of the lane. Returns whether there was one.
+    /// Claims slots of what was sent to a LIFO lane, where the reading block is never reserved.
+    pub(super) fn claim_sent(&mut self, most: usize) -> Option<Claimed> {
+        loop {
+            match self.try_claim_shared(most) {
+                Ok(claimed) => return Some(claimed),
+                Err(Setback::Empty) if !self.read_listed() => {
+                    self.read_from(None);
+                    return None;
+                }
+                Err(_) => {}
+            }
+        }
+    }
+
+    /// Replaces the empty reading block with the next of a FIFO lane. Returns whether there was one.
     fn advance(&mut self) -> bool {
-        // SAFETY: the list and the hazard are the queue's.
-        if let Some(block) = unsafe { self.lane().list.dequeue(self.hazard()) } {
-            self.adopt(block);
-            return true;
-        }
         let writing = self.writer.block;
-        if self.reader.block == writing {
-            return false;
-        }
         // SAFETY: this owner holds its writing block.
-        let next = writing.filter(|block| unsafe { block.claim() }.glance().remaining() > 0);
+        let has_items = |block: &Block| unsafe { block.claim() }.glance().remaining() > 0;
+        let is_due =
+            self.reader.listed_in_a_row >= LISTED_IN_A_ROW && !self.lane().list.has_own_block();
+        let mut next = writing.filter(|block| is_due && has_items(block));
+        if next.is_none() {
+            if self.read_listed() {
+                self.reader.listed_in_a_row = self.reader.listed_in_a_row.saturating_add(1);
+                return true;
+            } else if self.reader.block == writing {
+                return false;
+            }
+            next = writing.filter(has_items);
+        }
+        self.reader.listed_in_a_row = 0;
         self.read_from(next);
         next.is_some()
+    }
+
+    /// Replaces the empty reading block with the first of the list. Returns whether there was one.
+    fn read_listed(&mut self) -> bool {
+        let lane = self.lane();
+        // SAFETY: the visitor is for the list's lane, and is gone after this call.
+        let block = unsafe { lane.list.dequeue(&mut self.visit(lane)) };
+        block.inspect(|block| self.adopt(*block)).is_some()
     }
 
     /// Replaces the empty reading block with one that this owner has dequeued or made.
     pub(super) fn adopt(&mut self, block: Block) {
         self.read_from(Some(block));
         // A worker may have gone to sleep while the block was in no place.
-        self.shared.notify();
+        self.shared().notify();
     }
 
     /// Replaces the empty reading block with `new`, which this owner holds.
@@ -113,19 +156,20 @@ impl<T> Owner<'_, T> {
         self.release();
         let old = std::mem::replace(&mut self.reader.block, new);
         if let Some(block) = new {
+            self.lane().activate();
             self.try_reserve(block);
         }
         self.lane().reading.set(new);
         if let Some(old) = old.filter(|_| old != self.writer.block) {
             // SAFETY: the block is empty, gets no more items, and has now left both places.
-            unsafe { self.shared.reclaimer.retire(old) };
+            unsafe { self.retire(old) };
         }
     }
 
     fn try_reserve(&mut self, block: Block) {
         if self.reader.back_off > 0 {
             self.reader.back_off -= 1;
-        } else if self.shared.barrier.is_usable() {
+        } else if self.order == Order::Fifo && self.shared().barrier.is_usable() {
             // SAFETY: this owner holds its reading block.
             self.reader.reserved = unsafe { block.claim() }.reserve().then_some(block);
         }

@@ -2,8 +2,9 @@
 
 use super::Owner;
 use super::write::Writer;
+use crate::raw::block::Block;
 use crate::raw::lane::Lane;
-use crate::raw::registry::Key;
+use crate::raw::registry::{Entry, Key};
 
 /// The key is another queue's.
 #[derive(Debug)]
@@ -12,8 +13,7 @@ pub(crate) struct ForeignLane;
 /// A block that no other thread knows of. It is delivered on drop, so also when an iterator panics.
 struct Parcel<'o, 'q, T> {
     sender: &'o mut Owner<'q, T>,
-    lane: &'q Lane,
-    key: Key,
+    lane: &'q Entry<Lane>,
     writer: Writer,
 }
 
@@ -21,32 +21,46 @@ impl<T> Drop for Parcel<'_, '_, T> {
     fn drop(&mut self) {
         if let Some(block) = self.writer.block {
             // SAFETY: the sender made the block, and has put it nowhere. The lane is the queue's.
-            if unsafe { self.sender.close(block, self.lane) } {
-                let shared = self.sender.shared;
-                shared.sleepers.notify_lane(self.key, &shared.barrier);
-            }
+            unsafe { self.sender.deliver(block, self.lane) };
         }
     }
 }
 
-impl<T> Owner<'_, T> {
+impl<'q, T> Owner<'q, T> {
+    /// Enqueues a block on any lane, and wakes that lane's worker.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Self::close`], and the block has no epoch.
+    pub(super) unsafe fn deliver(&mut self, block: Block, lane: &'q Entry<Lane>) {
+        let shared = self.shared();
+        // SAFETY: the caller's promise.
+        unsafe {
+            if self.close(block, lane) {
+                lane.activate_after_gift();
+                shared
+                    .sleepers
+                    .notify_lane(shared.lanes.key(lane), &shared.barrier);
+            }
+        }
+    }
+
     pub(crate) fn send_to(
         &mut self,
         key: Key,
         mut items: impl Iterator<Item = T>,
     ) -> Result<(), ForeignLane> {
-        let lane = self.shared.lanes.get(key).ok_or(ForeignLane)?;
+        let lane = self.shared().lanes.get(key).ok_or(ForeignLane)?;
         // Nobody can add to a block once it is sent, so blocks are cut to the size that the
         // iterator promises, and double when it outlasts its promise.
         let mut sent = 0_usize;
         loop {
             let wanted = items.size_hint().0.max(sent).max(1);
             let Some(first) = items.next() else { break };
-            let block = self.shared.reclaimer.pool().make(wanted);
+            let block = self.make_parcel(wanted);
             let mut parcel = Parcel {
                 sender: self,
                 lane,
-                key,
                 // SAFETY: the parcel has the new block to itself.
                 writer: unsafe { Writer::resume(Some(block)) },
             };

@@ -1,202 +1,132 @@
-//! Stealing, for an owner whose own lane is empty.
+//! Stealing: which lanes a thief visits, and in what order.
 //!
-//! A thief goes round the lanes from where it last found work. In each it prefers a whole closed
-//! block, and then half of a shared block. Only if that round finds nothing but reserved items does
-//! it go round again and ask for them.
+//! A thief goes round the lanes from where it last found work. Only if that round finds nothing but
+//! reserved items does it go round again and ask for them.
 //!
-//! Whatever it takes, the thief returns one item unless another thread gets that item first. So
-//! thieves cannot pass items among themselves for ever, and every retry is someone's progress.
+//! That would let one busy lane keep a thief from all the others. So every 64th steal is a *fair
+//! turn*, which starts after the lane of the last one, and asks at once.
 
-use std::ops::Range;
-use std::ptr;
+use std::marker::PhantomData;
+use std::ptr::{self, NonNull};
 
 use super::Owner;
-use crate::raw::block::Block;
-use crate::raw::claim::{Claim, Mode};
-use crate::raw::lane::{Lane, Place};
-use crate::raw::pool::Pool;
-use crate::raw::registry::Entry;
-use crate::sync::{self, CHECKED};
+use super::rob::Turn;
+use crate::raw::claim::{Miss, Reach};
+use crate::raw::lane::{Lane, Order};
+use crate::raw::registry::{Entry, Key};
+use crate::sync::CHECKED;
 
-/// The pauses between a thief's glances at a block that is filling. A glance takes away the cache
-/// line that the writer stores to for each item, so they must soon grow long.
-const LINGER_PAUSES: &[u32] = if CHECKED { &[1] } else { &[1, 12, 24] };
-const PAUSE_SPINS: u32 = 16;
+/// One steal in this many is a fair turn.
+const FAIR_EVERY: u32 = if CHECKED { 2 } else { 64 };
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Reach {
-    /// Leave reserved blocks alone.
-    Shared,
-    /// End reservations.
-    Reserved,
+/// Where a thief's rounds begin.
+pub(super) struct Rounds<'q> {
+    /// The lane where it last found something, or its own. A pointer, as in a lease.
+    victim: NonNull<Entry<Lane>>,
+    /// The steals since the last fair turn.
+    steals: u32,
+    /// The indices from which the next fair turn and the next look outside a crew go on.
+    fair: usize,
+    outside: usize,
+    _borrows: PhantomData<&'q Lane>,
 }
 
-/// Why a thief left a lane with nothing.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Miss {
-    Empty,
-    /// There are items in a reserved block.
-    Reserved,
+impl<'q> Rounds<'q> {
+    pub(super) fn new(own: &'q Entry<Lane>) -> Self {
+        Self {
+            victim: NonNull::from(own),
+            steals: 0,
+            fair: own.index(),
+            outside: own.index(),
+            _borrows: PhantomData,
+        }
+    }
+
+    fn victim(&self) -> &'q Entry<Lane> {
+        // SAFETY: the pointer came from a reference that lasts for `'q`.
+        unsafe { self.victim.as_ref() }
+    }
 }
 
-/// Items taken out of another lane's block.
-struct Loot<T> {
-    first: T,
-    /// A new block with the others.
-    rest: Option<Block>,
-}
-
-impl<T> Owner<'_, T> {
+impl<'q, T> Owner<'q, T> {
+    /// For an owner whose own lane is empty.
     #[inline(never)]
     pub(super) fn steal(&mut self) -> Option<T> {
-        let own = self.lane();
-        for reach in [Reach::Shared, Reach::Reserved] {
-            let mut missed = Miss::Empty;
-            let lanes = self.shared.lanes.round(self.victim);
-            for lane in lanes.filter(|lane| !ptr::eq(*lane, own)) {
-                // SAFETY: the lane comes from the queue's registry.
-                match unsafe { self.steal_from(lane, reach) } {
-                    Ok(item) => {
-                        self.victim = lane;
-                        own.steals.increment();
-                        return Some(item);
-                    }
-                    Err(miss) => missed = missed.max(miss),
-                }
-            }
-            if missed == Miss::Empty {
-                break;
+        if self.rounds.steals + 1 == FAIR_EVERY {
+            let item = self.go_round(self.rounds.fair, Turn::Fair).ok()?;
+            (self.rounds.steals, self.rounds.fair) = (0, self.rounds.victim().index() + 1);
+            return Some(item);
+        }
+        let start = self.rounds.victim().index();
+        let item = match self.go_round(start, Turn::Usual(Reach::Shared)) {
+            Err(Miss::Reserved) => self.go_round(start, Turn::Usual(Reach::Reserved)),
+            outcome => outcome,
+        };
+        self.rounds.steals += u32::from(item.is_ok());
+        item.ok()
+    }
+
+    fn go_round(&mut self, start: usize, turn: Turn) -> Result<T, Miss> {
+        let (own, mut missed) = (self.lane(), Miss::Empty);
+        for lane in self
+            .shared()
+            .lanes
+            .active(start)
+            .filter(|lane| !ptr::eq(*lane, own))
+        {
+            // SAFETY: the lane is one of the queue's, and not this owner's.
+            match unsafe { self.steal_from(lane, turn) } {
+                Ok(item) => return Ok(item),
+                Err(miss) => missed = missed.max(miss),
             }
         }
-        None
+        Err(missed)
+    }
+
+    /// Takes an item that a crew of busy members might never come to: from a lane that is not a
+    /// member's, or one that was sent to this LIFO lane. Those lanes take turns from call to call.
+    pub(crate) fn pop_outside(&mut self, is_member: impl Fn(Key) -> bool) -> Option<T> {
+        let (lanes, own) = (&self.shared().lanes, self.lane());
+        lanes.active(self.rounds.outside).find_map(|lane| {
+            let item = if ptr::eq(lane, own) {
+                (self.order == Order::Lifo).then(|| self.pop_sent())?
+            // SAFETY: the lane is one of the queue's.
+            } else if is_member(unsafe { lanes.key(lane) }) {
+                None
+            } else {
+                // SAFETY: the lane is one of the queue's, and not this owner's.
+                unsafe { self.steal_from(lane, Turn::Outside) }.ok()
+            };
+            item.inspect(|_| self.rounds.outside = lane.index() + 1)
+        })
     }
 
     /// # Safety
     ///
-    /// The lane is one of the queue's.
-    unsafe fn steal_from(&mut self, lane: &Entry<Lane>, reach: Reach) -> Result<T, Miss> {
-        loop {
-            // SAFETY: the list and the hazard are the queue's.
-            while let Some(block) = unsafe { lane.list.dequeue(self.hazard()) } {
-                self.adopt(block);
-                if let Some(item) = self.pop_local() {
-                    return Ok(item);
-                }
-            }
-            // A block that is in both places is visited once, as the writing block.
-            let mut missed = Miss::Empty;
-            let places = [&lane.reading, &lane.writing];
-            let skip = usize::from(lane.reading.get() == lane.writing.get());
-            for place in &places[skip..] {
-                // SAFETY: the place is the lane's, and the lane is the queue's.
-                match unsafe { self.steal_half(lane, place, reach) } {
-                    Ok(Loot { first, rest }) => {
-                        if let Some(block) = rest {
-                            self.adopt(block);
-                        }
-                        return Ok(first);
-                    }
-                    Err(miss) => missed = missed.max(miss),
-                }
-            }
-            if !lane.list.has_block() {
-                return Err(missed);
-            }
+    /// As for [`Self::rob`].
+    #[inline]
+    unsafe fn steal_from(&mut self, lane: &'q Entry<Lane>, turn: Turn) -> Result<T, Miss> {
+        // SAFETY: the caller's promise.
+        let item = unsafe { self.rob(lane, turn) }?;
+        self.lane().tally.steals.increment();
+        if !ptr::eq(lane, self.rounds.victim()) {
+            self.forget_victim();
+            self.rounds.victim = NonNull::from(lane);
         }
+        Ok(item)
     }
 
-    /// # Safety
-    ///
-    /// The place belongs to one of the queue's lanes.
-    unsafe fn steal_half(
-        &mut self,
-        lane: &Entry<Lane>,
-        place: &Place,
-        reach: Reach,
-    ) -> Result<Loot<T>, Miss> {
-        let (shared, own) = (self.shared, self.lane());
-        let guard = place.protect(self.hazard()).ok_or(Miss::Empty)?;
-        // SAFETY: the guard protects the block until this function returns.
-        let claim = unsafe { guard.block().claim() };
-        let mut may_linger = ptr::eq(place, &lane.writing);
-        let mut may_ask = reach == Reach::Reserved;
-        loop {
-            let glance = claim.glance();
-            if glance.remaining() == 0 || glance.mode == Mode::Listed {
-                return Err(Miss::Empty);
-            }
-            if glance.mode == Mode::Reserved && !may_ask {
-                return Err(Miss::Reserved);
-            }
-            if std::mem::take(&mut may_linger) {
-                // A block that was closed meanwhile has older items, and is cheaper to take.
-                let passed_over = lane.is_leased() && !linger(lane, claim, glance.written);
-                if passed_over || lane.list.has_block() {
-                    return Err(Miss::Empty);
-                }
-            } else if glance.mode == Mode::Reserved {
-                // Once is enough, unless the barrier fails, and then asking again would not help.
-                may_ask = false;
-                if claim.hand_over(&shared.barrier) {
-                    own.hand_overs.increment();
-                }
-            } else if let Ok(slots) = claim.take_shared(|ready| ready.div_ceil(2)) {
-                // SAFETY: the guard protects the block, which is for `T`, and the slots are ours.
-                return Ok(unsafe { carry_off(guard.block(), slots, shared.reclaimer.pool()) });
-            }
+    /// A lane that is emptied after its worker has gone has nobody to give up its blocks. So a
+    /// thief that moves on from such a lane borrows it, and leaves it as a worker would.
+    pub(super) fn forget_victim(&mut self) {
+        let lane = self.rounds.victim();
+        // SAFETY: the lane is one of the queue's, and this owner has no other visitor.
+        if lane.is_leased() || unsafe { lane.len(self.order, Some(self.visit(lane))) } > 0 {
+            return;
+        }
+        if let Some(lease) = lane.try_lease() {
+            // SAFETY: the lease is on one of the queue's lanes, whose items are `T`s.
+            unsafe { Self::new(self.shared(), lease) }.leave();
         }
     }
-}
-
-/// Watches a writing block, in which `seen` slots were written, for up to some microseconds.
-/// Returns whether it is still worth stealing from.
-///
-/// It is not when others have taken every item that the thief saw: the owner keeps up with its
-/// work, and a steal would only move that work to another core. Nor is it once the block has been
-/// closed. So the thief waits while the block is filling, rather than slow the writer by taking a
-/// few items at a time.
-fn linger(lane: &Lane, claim: &Claim, seen: usize) -> bool {
-    let mut written = seen;
-    for &pauses in LINGER_PAUSES {
-        for _ in 0..pauses {
-            sync::pause(PAUSE_SPINS);
-            if lane.list.has_block() {
-                return false;
-            }
-        }
-        let glance = claim.glance();
-        if glance.taken >= seen || glance.mode == Mode::Listed {
-            return false;
-        }
-        if std::mem::replace(&mut written, glance.written) == glance.written {
-            break;
-        }
-    }
-    true
-}
-
-/// Moves the items out of `slots`.
-///
-/// # Safety
-///
-/// `from` is live, and it and `pool` are one queue's, whose items are `T`s. The caller has
-/// claimed the slots, of which there is at least one.
-unsafe fn carry_off<T>(from: Block, slots: Range<usize>, pool: &Pool) -> Loot<T> {
-    let others = slots.len() - 1;
-    // SAFETY: the caller's promise.
-    let source = unsafe { from.slots::<T>(slots) };
-    let rest = (others > 0).then(|| {
-        let block = pool.make(others);
-        // SAFETY: the new block is ours alone. No block is larger than full size, so this one has
-        // all the slots asked for.
-        unsafe {
-            let target = block.slots::<T>(0..others);
-            target.copy_from_nonoverlapping(source.add(1), others);
-            block.claim().publish(others);
-        }
-        block
-    });
-    // SAFETY: the first claimed slot holds an item, which has not been copied.
-    let first = unsafe { source.read() };
-    Loot { first, rest }
 }

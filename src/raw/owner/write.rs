@@ -2,13 +2,13 @@
 
 use super::Owner;
 use crate::raw::block::Block;
-use crate::raw::lane::Lane;
+use crate::raw::lane::{Lane, Order};
 use crate::raw::shared::Shared;
 
 /// The one writer of a block. Without a block, both numbers are zero.
-pub(super) struct Writer {
+pub(in crate::raw) struct Writer {
     pub(super) block: Option<Block>,
-    written: usize,
+    pub(super) written: usize,
     capacity: usize,
 }
 
@@ -17,7 +17,7 @@ impl Writer {
     ///
     /// The caller holds the block for as long as it uses the writer, and has no other for it.
     #[inline]
-    pub(super) unsafe fn resume(block: Option<Block>) -> Self {
+    pub(in crate::raw) unsafe fn resume(block: Option<Block>) -> Self {
         // SAFETY: the caller's promise.
         let extent = block.map(|block| unsafe { (block.claim().written(), block.capacity()) });
         let (written, capacity) = extent.unwrap_or((0, 0));
@@ -26,6 +26,32 @@ impl Writer {
             written,
             capacity,
         }
+    }
+
+    #[inline]
+    pub(in crate::raw) fn is_full(&self) -> bool {
+        self.written == self.capacity
+    }
+
+    /// Writes an item, publishes it, and tells sleepers.
+    ///
+    /// # Safety
+    ///
+    /// The writer is not full, and its block is the writing block of a lane of this queue of `T`s.
+    #[inline]
+    pub(in crate::raw) unsafe fn push<T>(&mut self, item: T, shared: &Shared) {
+        let index = self.written;
+        // SAFETY: a writer that is not full has a block, which it holds and which is for `T`. The
+        // slot is in it, and not yet published.
+        unsafe {
+            let block = self.block.unwrap_unchecked();
+            block.slots::<T>(index..index + 1).write(item);
+            block.claim().publish(index + 1);
+        }
+        shared.notify();
+        // After the light barrier, so that a loop of pushes can keep the index in a register. It is
+        // always reached, since `notify` cannot panic.
+        self.written = index + 1;
     }
 
     /// Writes `first`, and up to `more` of `rest` as far as there is room, and publishes them.
@@ -90,22 +116,12 @@ impl Drop for Notify<'_> {
     }
 }
 
-impl<T> Owner<'_, T> {
+impl<'q, T> Owner<'q, T> {
     #[inline]
     pub(crate) fn push(&mut self, item: T) {
         self.make_room();
-        let index = self.writer.written;
-        // SAFETY: a writer that is not full has a block, which it holds and which is for `T`. The
-        // slot is in it, and not yet published.
-        unsafe {
-            let block = self.writer.block.unwrap_unchecked();
-            block.slots::<T>(index..index + 1).write(item);
-            block.claim().publish(index + 1);
-        }
-        self.shared.notify();
-        // After the light barrier, so that a loop of pushes can keep the index in a register. It is
-        // always reached, since `notify` cannot panic.
-        self.writer.written = index + 1;
+        // SAFETY: there is room now, and the queue's blocks are for `T`.
+        unsafe { self.writer.push(item, self.shared()) };
     }
 
     /// Publishes at once as many items as the iterator promises, so an iterator that promises
@@ -116,7 +132,7 @@ impl<T> Owner<'_, T> {
             let more = items.size_hint().0.saturating_sub(1);
             let Some(first) = items.next() else { return };
             self.make_room();
-            let _notify = Notify(self.shared);
+            let _notify = Notify(self.shared());
             // SAFETY: there is room now, and the queue's blocks are for `T`.
             if unsafe { self.writer.write(first, &mut items, more) } {
                 return;
@@ -126,7 +142,7 @@ impl<T> Owner<'_, T> {
 
     #[inline]
     fn make_room(&mut self) {
-        if self.writer.written == self.writer.capacity {
+        if self.writer.is_full() {
             self.open_block();
         }
     }
@@ -134,8 +150,16 @@ impl<T> Owner<'_, T> {
     #[cold]
     #[inline(never)]
     fn open_block(&mut self) {
-        let pool = self.shared.reclaimer.pool();
-        let block = pool.make(pool.capacity());
+        let pool = self.shared().reclaimer.pool();
+        let capacity = match self.writer.block.or(self.reader.block) {
+            Some(_) => pool.capacity(),
+            None => pool.first_capacity(),
+        };
+        if self.order == Order::Lifo {
+            return self.step_up(capacity);
+        }
+        let block = self.make_block(capacity);
+        self.lane().activate();
         // An owner that fills blocks and reads none gets its memory back from other cores.
         if self.writer.block.is_some() && self.reader.block.is_none() {
             // SAFETY: the block is new, and is for `T`.
@@ -156,7 +180,7 @@ impl<T> Owner<'_, T> {
             // writing block has never been listed.
             if unsafe { self.close(old, self.lane()) } {
                 // A worker may have gone to sleep while the block was in no place.
-                self.shared.notify();
+                self.shared().notify();
             }
         }
     }
@@ -167,12 +191,12 @@ impl<T> Owner<'_, T> {
     ///
     /// This owner wrote and holds the block, which is shared, in no place, and has never been in a
     /// list. The lane is one of the queue's.
-    pub(super) unsafe fn close(&mut self, block: Block, lane: &Lane) -> bool {
+    pub(super) unsafe fn close(&mut self, block: Block, lane: &'q Lane) -> bool {
         // SAFETY: the caller's promise.
-        let listed = unsafe { lane.list.enqueue(block, self.hazard()) };
+        let listed = unsafe { lane.list.enqueue(block, &mut self.visit(lane)) };
         if !listed {
             // SAFETY: a block that the list refuses is empty, and still in no place.
-            unsafe { self.shared.reclaimer.retire(block) };
+            unsafe { self.retire(block) };
         }
         listed
     }

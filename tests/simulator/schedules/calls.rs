@@ -63,7 +63,7 @@ impl Call {
             Self::SendTo(id, count) => ledger::add(count, |items| worker.send_to(id, items)),
             Self::Inject => ledger::add(1, |items| items.for_each(|it| worker.queue().push(it))),
             // It is only an estimate here, but it must finish, and touch no freed block.
-            Self::Len => _ = worker.queue().len(),
+            Self::Len => _ = worker.queue().len() + worker.len(),
             Self::Renew => *worker = worker.queue().worker(),
         }
     }

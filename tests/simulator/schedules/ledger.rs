@@ -60,3 +60,13 @@ pub fn queued() -> usize {
 pub fn gone() -> usize {
     count(Fate::Gone)
 }
+
+/// How many items have been made.
+pub fn made() -> usize {
+    FATES.with_borrow(Vec::len)
+}
+
+/// Whether the first `count` items have all been popped.
+pub fn are_gone(count: usize) -> bool {
+    FATES.with_borrow(|fates| fates[..count].iter().all(|fate| *fate == Fate::Gone))
+}

@@ -5,6 +5,7 @@
 
 mod calls;
 mod crews;
+mod fairness;
 pub(crate) mod heap;
 mod ledger;
 pub(crate) mod machine;
@@ -36,6 +37,7 @@ fn require(holds: bool, fault: &str) {
 pub enum Scenario {
     Workers,
     Crew,
+    Fairness,
 }
 
 /// What happened in a run. The same input always gives the same.
@@ -49,6 +51,7 @@ pub struct Record {
 struct Setup {
     queue: PendingQueue<Item>,
     capacity: usize,
+    lifo: bool,
 }
 
 impl Setup {
@@ -56,7 +59,8 @@ impl Setup {
     /// barrier has failed, without which only its owner can end a reservation.
     fn out_of_reach(&self, workers: usize) -> usize {
         let failed = MACHINE.with_borrow(|machine| machine.barrier_failed);
-        usize::from(failed) * workers * self.capacity
+        let blocks = if self.lifo { 2 } else { 1 };
+        usize::from(failed) * workers * blocks * self.capacity
     }
 }
 
@@ -82,11 +86,17 @@ pub fn check(scenario: Scenario, bytes: &[u8]) -> Record {
     let capacity = input.pick(&[2, 1, 3, 1, 2, 4]);
     let builder = PendingQueue::builder().block_capacity(capacity);
     let builder = builder.process_barrier(barrier != Barrier::Forbidden);
-    let queue = builder.build();
-    let setup = Setup { queue, capacity };
+    let lifo = input.one_in(2);
+    let queue = if lifo { builder.lifo() } else { builder }.build();
+    let setup = Setup {
+        queue,
+        capacity,
+        lifo,
+    };
     let scheduler = match scenario {
         Scenario::Workers => workers::play(&setup, input),
         Scenario::Crew => crews::play(&setup, input),
+        Scenario::Fairness => fairness::play(&setup, input),
     };
     let turns = scheduler.finish();
 
@@ -94,7 +104,8 @@ pub fn check(scenario: Scenario, bytes: &[u8]) -> Record {
     let stats = setup.queue.stats();
     let cases = [
         (stats.steals > 0, "a steal"),
-        (stats.hand_overs > 0, "a hand-over"),
+        (stats.hand_overs > 0 && !lifo, "a hand-over"),
+        (stats.hand_overs > 0 && lifo, "a stack asked"),
         (barrier == Barrier::Refused, "a refused barrier"),
         (ledger::queued() > 0, "leftovers dropped"),
     ];

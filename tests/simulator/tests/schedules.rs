@@ -7,9 +7,10 @@ use simulator::schedules::{Scenario, check};
 use support::input::check_seeds;
 
 const INPUT_BYTES: usize = 600;
-const IN_EVERY_SCENARIO: [&str; 8] = [
+const IN_EVERY_SCENARIO: [&str; 9] = [
     "a steal",
     "a hand-over",
+    "a stack asked",
     "a lost CAS",
     "an address reused",
     "a refused barrier",
@@ -25,7 +26,7 @@ fn workers_get_past_a_frozen_thread_and_deliver_each_item_once() {
         "a frozen thread held a block back through the churn",
     ];
     let expected = [&IN_EVERY_SCENARIO[..], &own].concat();
-    check_seeds(10_000, INPUT_BYTES, &expected, |bytes| {
+    check_seeds(20_000, INPUT_BYTES, &expected, |bytes| {
         check(Scenario::Workers, bytes).reached
     });
 }
@@ -40,8 +41,20 @@ fn crews_lose_no_wake_up_and_end_when_the_work_does() {
         "members waited for a frozen one",
     ];
     let expected = [&IN_EVERY_SCENARIO[..], &own].concat();
-    check_seeds(10_000, INPUT_BYTES, &expected, |bytes| {
+    check_seeds(20_000, INPUT_BYTES, &expected, |bytes| {
         check(Scenario::Crew, bytes).reached
+    });
+}
+
+#[test]
+fn no_stream_starves_a_waiting_item() {
+    let expected = [
+        "a stream overtook a waiting item",
+        "a hand-over",
+        "a stack asked",
+    ];
+    check_seeds(3000, INPUT_BYTES, &expected, |bytes| {
+        check(Scenario::Fairness, bytes).reached
     });
 }
 

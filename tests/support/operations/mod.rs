@@ -35,6 +35,10 @@ fn check_with<T: Item>(kind: &'static str, input: &mut Input) -> Reached {
     ALIVE.set(0);
     let barrier = !input.one_in(3);
     let mut builder = PendingQueue::builder().process_barrier(barrier);
+    let lifo = input.one_in(2);
+    if lifo {
+        builder = builder.lifo();
+    }
     let largest = if size_of::<T>() > 8 { 64 } else { usize::MAX };
     let capacity = (!input.one_in(8)).then(|| input.pick(&[2, 1, 3, 4, 5, 8, 0, largest]));
     if let Some(capacity) = capacity {
@@ -44,10 +48,10 @@ fn check_with<T: Item>(kind: &'static str, input: &mut Input) -> Reached {
     let mut run = Run::<T> {
         queue: builder.build(),
         workers: Vec::new(),
-        reference: Reference::new(capacity, size_of::<T>() > 0),
+        reference: Reference::new(capacity, size_of::<T>() > 0, lifo),
         made: 0,
         steals: 0,
-        reached: Reached::from([kind]),
+        reached: Reached::from([kind, if lifo { "LIFO" } else { "FIFO" }]),
     };
     let (drain, drop_panics) = (input.one_in(2), input.one_in(4));
     for _ in 0..MAX_CALLS {
@@ -136,10 +140,18 @@ impl<T: Item> Run<T> {
                 let stream = self.reference.stream(id);
                 self.added_from(&source, panicked, Some(stream));
             }
-            5 | 6 => match worker.pop_local() {
-                Some(item) => self.reference.popped(own.lane, item.id()),
-                None => self.reference.found_empty(own.lane),
-            },
+            5 | 6 => {
+                let (len, item) = (worker.len(), worker.pop_local());
+                self.reference.counted(own.lane, len);
+                assert_eq!(
+                    (len > 0, len.saturating_sub(1)),
+                    (item.is_some(), worker.len())
+                );
+                match item {
+                    Some(item) => self.reference.popped(own.lane, item.id()),
+                    None => self.reference.found_empty(own.lane),
+                }
+            }
             7..=10 => {
                 let limit = input.pick(&[2, 0, 1, 3, 5, 16, 100, usize::MAX]);
                 let kept = input.below(2);
@@ -229,7 +241,9 @@ impl<T: Item> Run<T> {
         let (stats, len) = (self.queue.stats(), self.reference.len());
         assert_eq!(ALIVE.get(), len as isize, "leaked, or dropped early");
         assert_eq!(stats.steals, self.steals, "a steal gave no item");
-        let live = len.div_ceil(capacity)..=len + 2 * MAX_LANES;
+        // A lane's two places may have no items. Nor may a stack's two blocks beside its top one.
+        let empty = if self.reference.is_lifo() { 4 } else { 2 };
+        let live = len.div_ceil(capacity)..=len + empty * MAX_LANES;
         assert!(live.contains(&stats.live_blocks), "{len} items: {stats:?}");
         assert!(stats.retired_blocks <= MAX_RETIRED, "{stats:?}");
         assert!(self.reference.ids().len() <= MAX_LANES, "lanes pile up");

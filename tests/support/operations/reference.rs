@@ -16,6 +16,8 @@ const UNSEEN: Lanes = 1;
 pub struct Stream {
     serial: usize,
     pub lane: Lanes,
+    /// Whether it is a LIFO worker's pushes.
+    is_stack: bool,
 }
 
 struct Entry {
@@ -29,6 +31,7 @@ pub struct Reference {
     capacity: usize,
     /// Whether items can be told apart. If not, only their number is checked.
     named: bool,
+    lifo: bool,
     /// Oldest first.
     entries: Vec<Entry>,
     ids: Vec<WorkerId>,
@@ -38,10 +41,11 @@ pub struct Reference {
 }
 
 impl Reference {
-    pub fn new(capacity: usize, named: bool) -> Self {
+    pub fn new(capacity: usize, named: bool, lifo: bool) -> Self {
         Self {
             capacity,
             named,
+            lifo,
             entries: Vec::new(),
             ids: Vec::new(),
             held: 0,
@@ -51,6 +55,10 @@ impl Reference {
 
     pub fn len(&self) -> usize {
         self.entries.len()
+    }
+
+    pub fn is_lifo(&self) -> bool {
+        self.lifo
     }
 
     /// The id of every worker so far.
@@ -70,12 +78,19 @@ impl Reference {
         }
         self.streams += 1;
         let serial = self.streams;
-        Stream { serial, lane }
+        Stream {
+            serial,
+            lane,
+            is_stack: false,
+        }
     }
 
     /// A worker was made. Returns the stream of its pushes.
     pub fn join(&mut self, id: WorkerId) -> Stream {
-        let stream = self.stream(id);
+        let stream = Stream {
+            is_stack: self.lifo,
+            ..self.stream(id)
+        };
         assert_eq!(self.held & stream.lane, 0, "two workers have one id");
         self.held |= stream.lane;
         stream
@@ -92,6 +107,24 @@ impl Reference {
         self.entries.push(Entry { id, lanes, stream });
     }
 
+    /// The worker on `lane` says that it has `len` items.
+    pub fn counted(&self, lane: Lanes, len: usize) {
+        let surely = self
+            .entries
+            .iter()
+            .filter(|entry| entry.lanes == lane)
+            .count();
+        let perhaps = self
+            .entries
+            .iter()
+            .filter(|entry| entry.lanes & lane != 0)
+            .count();
+        assert!(
+            !self.named || (surely..=perhaps).contains(&len),
+            "a worker counts {len} items"
+        );
+    }
+
     pub fn found_empty(&mut self, lane: Lanes) {
         for entry in self.entries.iter_mut().filter(|_| self.named) {
             entry.lanes &= !lane;
@@ -105,9 +138,10 @@ impl Reference {
             return;
         };
         assert_ne!(item.lanes & lane, 0, "item {} was not local", item.id);
-        if item.stream.is_some_and(|stream| stream.lane == lane) {
-            let older = self.entries[..age].iter_mut();
-            for entry in older.filter(|entry| entry.stream == item.stream) {
+        if let Some(stream) = item.stream.filter(|stream| stream.lane == lane) {
+            let (older, newer) = self.entries.split_at_mut(age);
+            let ahead = if stream.is_stack { newer } else { older };
+            for entry in ahead.iter_mut().filter(|entry| entry.stream == item.stream) {
                 entry.lanes &= !lane;
                 assert_ne!(entry.lanes, 0, "item {} overtook {}", item.id, entry.id);
             }
@@ -124,7 +158,8 @@ impl Reference {
         if let Some(stream) = at_home(&item) {
             let older = self.entries[..age].iter();
             let passed = older.filter(|entry| at_home(entry) == Some(stream)).count();
-            assert!(passed <= self.capacity, "a thief passed {passed} items");
+            let allowed = if stream.is_stack { 0 } else { self.capacity };
+            assert!(passed <= allowed, "a thief passed {passed} items");
         }
         // The thief may have left a block of a stream's oldest items, and taken the next block.
         let mut ranks = vec![0; self.streams + 1];

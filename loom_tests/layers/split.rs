@@ -1,0 +1,193 @@
+//! The split of one stack block. Its slots are plain cells, so that one given to two threads, or
+//! read without an ordering, is a data race.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use explore::{explore, spawn};
+use loom::cell::Cell;
+
+use crate::raw::barrier::Barrier;
+use crate::raw::claim::{Claim, Reach};
+use crate::raw::split::{Demand, Split, View};
+
+struct Block {
+    claim: Claim,
+    split: Split,
+    barrier: Barrier,
+    slots: [Cell<Option<u8>>; 8],
+}
+
+impl Block {
+    fn take(&self, slots: Range<usize>) -> Vec<u8> {
+        let take = |slot: &Cell<_>| slot.take().expect("a slot was taken twice");
+        self.slots[slots].iter().map(take).collect()
+    }
+
+    fn steal(&self) -> Vec<u8> {
+        let demand = Demand {
+            above: 0,
+            most: usize::MAX,
+            reach: Reach::Reserved,
+        };
+        let slots = self.split.steal(&self.claim, demand, &self.barrier, || ());
+        self.take(slots.unwrap_or(0..0))
+    }
+}
+
+struct Owner {
+    block: Rc<Block>,
+    view: View,
+    top: usize,
+    pushed: u8,
+    popped: Vec<u8>,
+}
+
+impl Owner {
+    /// Has popped once, so that the block is fenced only if there is no heavy barrier.
+    fn with(items: usize, heavy_barrier: bool) -> Self {
+        let block = Rc::new(Block {
+            claim: Claim::new(),
+            split: Split::new(),
+            barrier: Barrier::new(heavy_barrier),
+            slots: std::array::from_fn(|_| Cell::new(None)),
+        });
+        let mut owner = Self {
+            block,
+            view: View::new(),
+            top: 0,
+            pushed: 0,
+            popped: Vec::new(),
+        };
+        (0..=items).for_each(|_| owner.push());
+        owner.pop(1);
+        owner
+    }
+
+    fn push(&mut self) {
+        self.block.slots[self.top].set(Some(self.pushed));
+        (self.top, self.pushed) = (self.top + 1, self.pushed + 1);
+        self.block.claim.publish(self.top);
+    }
+
+    fn pop(&mut self, most: usize) {
+        let Block {
+            claim,
+            split,
+            barrier,
+            ..
+        } = &*self.block;
+        let (top, view) = (self.top, &mut self.view);
+        let low = view.reach(top).map(|reach| top - reach.min(most));
+        let slots = if let Some(low) = low.filter(|low| split.pop(claim, *low, view, barrier)) {
+            self.top = low;
+            low..top
+        } else {
+            let settled = split.settle(claim, top, most, view, barrier);
+            self.top = settled.top;
+            settled.slots
+        };
+        self.popped.extend(self.block.take(slots));
+    }
+
+    /// Runs `calls` against `N` thieves. Checks that each item goes one way, and returns how many
+    /// the thieves got.
+    fn race<const N: usize>(mut self, calls: impl FnOnce(&mut Self)) -> usize {
+        let thieves = [(); N].map(|()| {
+            let block = Rc::clone(&self.block);
+            spawn(move || block.steal())
+        });
+        calls(&mut self);
+        let stolen = thieves.map(|thief| thief.join().unwrap()).concat();
+        self.pop(usize::MAX);
+        self.pop(usize::MAX);
+        let mut all = [&self.popped[..], &stolen].concat();
+        all.sort_unstable();
+        assert_eq!(all, Vec::from_iter(0..self.pushed));
+        stolen.len()
+    }
+}
+
+#[test]
+fn a_thief_against_the_last_pop() {
+    for heavy_barrier in [true, false] {
+        explore(5, [0, 1], move || {
+            Owner::with(1, heavy_barrier).race::<1>(|owner| owner.pop(1))
+        });
+    }
+}
+
+/// The setting for a stale thief: the stack empties and fills again at the same slots.
+#[test]
+fn a_thief_against_pops_and_pushes() {
+    for heavy_barrier in [true, false] {
+        explore(4, [0, 1], move || {
+            Owner::with(2, heavy_barrier).race::<1>(|owner| {
+                owner.pop(1);
+                owner.pop(1);
+                owner.push();
+                owner.pop(1);
+            })
+        });
+    }
+}
+
+/// The thief may see a top that a pop stored, and must then see the pushes before it.
+#[test]
+fn a_thief_sees_the_slots_that_it_is_granted_or_forces() {
+    for heavy_barrier in [true, false] {
+        explore(4, [1, 2], move || {
+            Owner::with(1, heavy_barrier).race::<1>(|owner| {
+                (0..3).for_each(|_| owner.push());
+                owner.pop(1);
+            })
+        });
+    }
+}
+
+#[test]
+fn an_owner_takes_a_grant_back() {
+    for heavy_barrier in [true, false] {
+        explore(4, [0, 1, 2], move || {
+            Owner::with(4, heavy_barrier).race::<1>(|owner| {
+                owner.pop(1);
+                owner.pop(2);
+                owner.pop(1);
+            })
+        });
+    }
+}
+
+/// The second thief may find the block fenced by the first, and pass no heavy barrier.
+#[test]
+fn two_thieves_against_two_pops() {
+    for heavy_barrier in [true, false] {
+        explore(2, [0, 1, 2], move || {
+            Owner::with(2, heavy_barrier).race::<2>(|owner| {
+                owner.pop(1);
+                owner.pop(1);
+            })
+        });
+    }
+}
+
+#[test]
+fn two_thieves_against_a_new_request() {
+    explore(2, [0, 1, 2], || {
+        Owner::with(1, true).race::<2>(|owner| {
+            owner.pop(1);
+            owner.push();
+            owner.pop(1);
+        })
+    });
+}
+
+#[test]
+fn a_block_is_fenced_off_under_a_thief() {
+    explore(5, [1], || {
+        Owner::with(2, true).race::<1>(|owner| {
+            owner.pop(1);
+            owner.block.split.fence_off();
+        })
+    });
+}
