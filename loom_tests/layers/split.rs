@@ -20,7 +20,7 @@ struct Block {
 
 impl Block {
     fn take(&self, slots: Range<usize>) -> Vec<u8> {
-        let take = |slot: &Cell<_>| slot.take().expect("a slot was taken twice");
+        let take = |slot: &Cell<Option<u8>>| slot.take().expect("a slot was taken twice");
         self.slots[slots].iter().map(take).collect()
     }
 

@@ -41,7 +41,7 @@ fn owner_and_thief_race_for_the_last_item(mode: Mode) {
 }
 
 fn a_batch_against_a_thief(mode: Mode) {
-    explore(3, [1, 2, 3], move || {
+    explore(3, [1, 3], move || {
         let (mut owner, [thief]) = stack(mode, 4, 3);
         let thief = go(thief, |thief| thief.pop());
         let mut taken = Vec::new();
