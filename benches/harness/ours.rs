@@ -8,23 +8,37 @@ use crate::adapter::{Adapter, Shape};
 #[derive(Clone, Copy)]
 pub struct Mode {
     pub name: &'static str,
+    is_lifo: bool,
     has_barrier: bool,
 }
 
 impl Mode {
-    pub const FIFO: Self = Self::new(true);
-    pub const FIFO_NO_BARRIER: Self = Self::new(false);
+    pub const FIFO: Self = Self::new(false, true);
+    pub const FIFO_NO_BARRIER: Self = Self::new(false, false);
+    pub const LIFO: Self = Self::new(true, true);
+    pub const LIFO_NO_BARRIER: Self = Self::new(true, false);
 
-    const fn new(has_barrier: bool) -> Self {
-        let name = match has_barrier {
-            true => "pending-queue",
-            false => "pending-no-barrier",
+    const fn new(is_lifo: bool, has_barrier: bool) -> Self {
+        let name = match (is_lifo, has_barrier) {
+            (false, true) => "pending-queue",
+            (false, false) => "pending-no-barrier",
+            (true, true) => "pending-lifo",
+            (true, false) => "pending-lifo-no-barrier",
         };
-        Self { name, has_barrier }
+        Self {
+            name,
+            is_lifo,
+            has_barrier,
+        }
     }
 
     pub fn builder<T: Send>(self) -> Builder<T> {
-        PendingQueue::builder().process_barrier(self.has_barrier)
+        let builder = PendingQueue::builder().process_barrier(self.has_barrier);
+        if self.is_lifo {
+            builder.lifo()
+        } else {
+            builder
+        }
     }
 
     pub fn queue<T: Send>(self) -> PendingQueue<T> {
@@ -32,17 +46,21 @@ impl Mode {
     }
 }
 
-pub type Pending<T> = PendingWorker<T, true>;
-pub type PendingNoBarrier<T> = PendingWorker<T, false>;
+pub type Pending<T> = PendingWorker<T, false, true>;
+pub type PendingNoBarrier<T> = PendingWorker<T, false, false>;
+pub type PendingLifo<T> = PendingWorker<T, true, true>;
+pub type PendingLifoNoBarrier<T> = PendingWorker<T, true, false>;
 
 /// A worker of a queue in one [`Mode`].
-pub struct PendingWorker<T, const BARRIER: bool>(pub Worker<T>);
+pub struct PendingWorker<T, const LIFO: bool, const BARRIER: bool>(pub Worker<T>);
 
-impl<T: Copy + Send, const BARRIER: bool> Adapter<T> for PendingWorker<T, BARRIER> {
-    const NAME: &str = Mode::new(BARRIER).name;
+impl<T: Copy + Send, const LIFO: bool, const BARRIER: bool> Adapter<T>
+    for PendingWorker<T, LIFO, BARRIER>
+{
+    const NAME: &str = Mode::new(LIFO, BARRIER).name;
 
     fn workers(shape: Shape) -> impl Iterator<Item = Self> {
-        let queue = Mode::new(BARRIER).queue();
+        let queue = Mode::new(LIFO, BARRIER).queue();
         (0..shape.workers).map(move |_| Self(queue.worker()))
     }
 

@@ -163,28 +163,28 @@ impl Search for Fibonacci {
 #[derive(Clone, Copy)]
 pub struct Queens {
     /// A bit for each column.
-    all: u32,
+    all: u16,
 }
 
-/// The squares of the next row that the queens so far attack, along each kind of line.
+/// The squares of the next row that the queens so far attack: along columns, rising diagonals and
+/// falling diagonals, in 16 bits each. One word, because crossbeam-deque takes more than twice as long
+/// over a struct of three.
 #[derive(Clone, Copy, Default)]
-pub struct Board {
-    columns: u32,
-    rising: u32,
-    falling: u32,
-}
+pub struct Board(u64);
 
 impl Board {
+    #[inline(always)]
+    fn lines(self) -> [u16; 3] {
+        [0, 16, 32].map(|shift| (self.0 >> shift) as u16)
+    }
+
     /// Puts a queen on the lowest square of `free`, and takes that square out.
     #[inline(always)]
-    fn place(self, free: &mut u32) -> Self {
+    fn place(self, free: &mut u16) -> Self {
         let square = *free & free.wrapping_neg();
         *free ^= square;
-        Self {
-            columns: self.columns | square,
-            rising: (self.rising | square) << 1,
-            falling: (self.falling | square) >> 1,
-        }
+        let [columns, rising, falling] = self.lines().map(|line| line | square);
+        Self(u64::from(columns) | (u64::from(rising << 1) << 16) | (u64::from(falling >> 1) << 32))
     }
 }
 
@@ -198,13 +198,14 @@ impl Queens {
 
     /// Counts `board`, and returns the free squares of its next row.
     #[inline(always)]
-    fn examine(self, counts: &mut Counts, board: Board) -> u32 {
+    fn examine(self, counts: &mut Counts, board: Board) -> u16 {
         counts.nodes += 1;
-        counts.answer += u64::from(board.columns == self.all);
-        self.all & !(board.columns | board.rising | board.falling)
+        let [columns, rising, falling] = board.lines();
+        counts.answer += u64::from(columns == self.all);
+        self.all & !(columns | rising | falling)
     }
 
-    fn fork_over(self, board: Board, mut free: u32) -> Counts {
+    fn fork_over(self, board: Board, mut free: u16) -> Counts {
         let child = board.place(&mut free);
         if free == 0 {
             return self.fork(child);

@@ -34,7 +34,7 @@ fn on_all_cores(tree: impl Tree) {
 
 fn in_both_orders(walk: Walk<impl Tree>) {
     if walk.threads > 1 {
-        for mode in [Mode::FIFO, Mode::FIFO_NO_BARRIER] {
+        for mode in [Mode::FIFO, Mode::LIFO] {
             let queue = mode.queue();
             count(&walk, mode.name, &queue, || walk.time_run(&queue));
         }

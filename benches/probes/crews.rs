@@ -14,7 +14,7 @@ use harness::trees::{Tree, Walk};
 use harness::{is_measuring, sized};
 
 fn in_each_mode(measure: impl Fn(&str, PendingQueue<u64>)) {
-    for mode in [Mode::FIFO, Mode::FIFO_NO_BARRIER] {
+    for mode in [Mode::FIFO, Mode::FIFO_NO_BARRIER, Mode::LIFO] {
         measure(mode.name, mode.queue());
     }
 }

@@ -2,7 +2,7 @@
 
 use harness::adapter::{Adapter, Shape};
 use harness::driver::check_drain;
-use harness::ours::{Mode, Pending};
+use harness::ours::{Mode, Pending, PendingLifo};
 use harness::peers::{CrossbeamFifo, CrossbeamLifo, Injector};
 use harness::probe::record;
 use harness::trees::{Tree, Walk};
@@ -13,6 +13,7 @@ use crate::heap;
 
 pub fn burst() {
     burst_on::<Pending<_>>();
+    burst_on::<PendingLifo<_>>();
     burst_on::<CrossbeamFifo<_>>();
     burst_on::<Injector<_>>();
 }
@@ -35,7 +36,7 @@ pub fn trees() {
         let threads = cores();
         let walk = Walk { tree, threads };
         let peak = |queue, bytes| record("tree-memory", &tree.name(), queue, bytes, "bytes");
-        for mode in [Mode::FIFO_NO_BARRIER, Mode::FIFO] {
+        for mode in [Mode::LIFO, Mode::FIFO] {
             let usage = heap::measure(|| walk.time_run(&mode.queue()));
             peak(mode.name, usage.peak);
         }

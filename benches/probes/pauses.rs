@@ -8,7 +8,7 @@ use std::{iter, thread};
 
 use harness::adapter::{Adapter, Shape};
 use harness::driver::check_drain;
-use harness::ours::{Mode, Pending};
+use harness::ours::{Mode, Pending, PendingLifo};
 use harness::peers::CrossbeamFifo;
 use harness::probe::{median, record};
 use harness::sized;
@@ -27,6 +27,7 @@ struct Tail {
 pub fn growth() {
     let items = sized(50_000_000);
     grow::<Pending<_>>(items);
+    grow::<PendingLifo<_>>(items);
     grow::<CrossbeamFifo<_>>(items);
     // What the clock and the machine's interruptions cost with no queue at all.
     report(
@@ -51,7 +52,7 @@ fn grow<A: Adapter<u64>>(items: u64) {
 /// Pops from a queue of 1,024 lanes, while a second thread retires blocks: of the same queue, and
 /// for comparison of another.
 pub fn sweep() {
-    for mode in [Mode::FIFO, Mode::FIFO_NO_BARRIER] {
+    for mode in [Mode::FIFO, Mode::LIFO] {
         // Blocks of 16 items, so that they are retired 128 times as often as by default.
         let crowd = || -> Vec<Worker<u64>> {
             let queue = mode.builder().block_capacity(16).build();
@@ -69,7 +70,7 @@ pub fn sweep() {
                 pop_beside(own, &mut strangers[0]),
             )
         };
-        let (together, apart): (Vec<_>, Vec<_>) = (0..15).map(turn).unzip();
+        let (together, apart): (Vec<_>, Vec<_>) = (0..9).map(turn).unzip();
         report("sweep", "", mode.name, &together);
         report("sweep", "apart-", mode.name, &apart);
     }
@@ -82,7 +83,6 @@ fn churn(worker: &mut Worker<u64>, items: u64) {
 
 fn pop_beside(own: &mut Worker<u64>, other: &mut Worker<u64>) -> Tail {
     let items = sized(500_000);
-    own.extend(0..items);
     // Relaxed: it guards no data.
     let is_over = AtomicBool::new(false);
     let mut popped = 0;
@@ -92,6 +92,9 @@ fn pop_beside(own: &mut Worker<u64>, other: &mut Worker<u64>) -> Tail {
                 churn(other, 4096);
             }
         });
+        // Long enough for the system to give each thread a core.
+        churn(own, 4 * items);
+        own.extend(0..items);
         let tail = time_each(items, |_| popped += u64::from(own.pop_local().is_some()));
         is_over.store(true, Relaxed);
         tail

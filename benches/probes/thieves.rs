@@ -8,13 +8,14 @@ use std::time::Instant;
 
 use harness::adapter::{Adapter, Shape};
 use harness::is_measuring;
-use harness::ours::{Pending, PendingNoBarrier};
+use harness::ours::{Pending, PendingLifo, PendingNoBarrier};
 use harness::peers::{CrossbeamFifo, MutexEach, St3};
 use harness::probe::{median, quantile, record};
 
 pub fn stalled_owner() {
     stalled::<Pending<_>>();
     stalled::<PendingNoBarrier<_>>();
+    stalled::<PendingLifo<_>>();
     stalled::<CrossbeamFifo<_>>();
     stalled::<St3<_>>();
     stalled::<MutexEach<_>>();
@@ -67,6 +68,7 @@ fn steal_once<A: Adapter<u64>>() -> f64 {
 pub fn empty_pop() {
     for workers in [2, 16, 128] {
         empty::<Pending<_>>(workers);
+        empty::<PendingLifo<_>>(workers);
         empty::<CrossbeamFifo<_>>(workers);
         empty::<St3<_>>(workers);
         empty::<MutexEach<_>>(workers);

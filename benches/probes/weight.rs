@@ -13,7 +13,7 @@ use pending_queue::{PendingQueue, Worker};
 use crate::heap;
 use crate::thieves::time_empty_pop;
 
-const MODES: [Mode; 2] = [Mode::FIFO, Mode::FIFO_NO_BARRIER];
+const MODES: [Mode; 2] = [Mode::FIFO, Mode::LIFO];
 /// Holds a mode's name in the process that [`first_queue`] starts.
 const CHILD: &str = "PROBE_FIRST_QUEUE";
 

@@ -37,6 +37,7 @@ CASES = {
     "sweep/apart-p99.9": "p99.9, if it uses another queue",
     "sweep/apart-worst": "worst, if it uses another queue",
     "sharing/speed": "speed on one queue, over that on a queue each",
+    "sharing/lower-quartile": "the same, in the lower quartile of turns",
     "idle/cpu": "share of a core that 8 threads use while one item sleeps",
     "sleepers/barriers": "heavy barriers that 31 sleepers pass in 3 s",
     "chain/1t": "a task, on 1 thread",
