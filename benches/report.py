@@ -36,6 +36,8 @@ def full_run(passes: int | None, *, tiny: bool) -> None:
     folder = runner.folder("smoke" if tiny else "last-run")
     failed = runner.run_all(folder, passes, tiny=tiny)
     render(results.load(folder), folder if tiny else DOCS)
+    if tiny:
+        print("The sizes were tiny, so the figures and the verdicts mean nothing.")
     if failed:
         raise ReportError(f"these failed, and are left out: {', '.join(failed)}")
 

@@ -27,6 +27,8 @@ WORKLOADS = [
     ("burst-4096", "Push, then pop", "FIFO, 4,096 items, 1 thread"),
     ("batch-256", "Push and pop in batches", "FIFO, 256 items, 1 thread"),
 ]
+# A peer's crate, by the first word of its entry's name, where the two differ.
+PEERS = {"crossbeam": "crossbeam-deque", "mutex": "Mutex<VecDeque>"}
 
 # The chart brings its own background, so it is legible on any page. These colours, from Okabe and
 # Ito's set for colour-blind readers, suit both of its themes.
@@ -105,7 +107,7 @@ def _bars(bars: list[Bar]) -> Iterator[str]:
         x = place(2**power)
         yield _line(x, TOP, x, bottom, "grid" if power else "mark")
         yield _text(x, bottom + 16, f"{2**power:g}×", "faint", "middle")
-    for index, (bar, ratio) in enumerate(zip(bars, ratios)):
+    for index, (bar, ratio) in enumerate(zip(bars, ratios, strict=True)):
         y = TOP + ROW * (index + 0.5)
         yield _text(MARGIN, y - 2, bar.title) + _text(MARGIN, y + 13, bar.detail, "faint")
         start, end = sorted([place(1), place(ratio.median)])
@@ -117,7 +119,8 @@ def _bars(bars: list[Bar]) -> Iterator[str]:
         yield from (_line(x, y - 3, x, y + 3, "mark") for x in (left, right))
         label = max(right, place(1)) + 8
         yield _text(label, y + 4, f"{ratio.median:.2f}×", "ratio")
-        yield _text(label + 52, y + 4, bar.match.peer)
+        peer = bar.match.peer.partition("-")[0]
+        yield _text(label + 52, y + 4, PEERS.get(peer, peer))
 
 
 def _text(x: float, y: float, text: str, kind: str = "", anchor: str = "start") -> str:

@@ -28,7 +28,9 @@ class LoadMeter:
         after, elapsed = self._seconds(), time.monotonic() - self._start
         if after is None or self._before is None:
             return "not measured"
-        processes, host = (max(0, new - old) / elapsed for old, new in zip(self._before, after))
+        processes, host = (
+            max(0, new - old) / elapsed for old, new in zip(self._before, after, strict=True)
+        )
         text = f"other processes took {processes:.0%} of a core, and the hypervisor {host:.0%}"
         if processes + host <= QUIET:
             return text

@@ -35,8 +35,8 @@ class Time:
     def speed_over(self, other: Time) -> Ratio:
         """Divides turn by turn, since the machine's speed drifts from one turn to another."""
         ratios = [
-            median(theirs / ours for ours, theirs in zip(*turns))
-            for turns in zip(self.passes, other.passes)
+            median(theirs / ours for ours, theirs in zip(*turns, strict=False))
+            for turns in zip(self.passes, other.passes, strict=False)
         ]
         return Ratio(median(ratios), min(ratios), max(ratios))
 

@@ -141,14 +141,14 @@ def _scaled(value: float, step: int, units: list[str]) -> str:
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequence[int]) -> str:
     """A table whose columns also line up in a terminal. The `numeric` ones align to the right."""
     cells = [header, *rows]
-    widths = [max(3, *map(len, column)) for column in zip(*cells)]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     rule = ["-" * (width - 1) + (":" if i in numeric else "-") for i, width in enumerate(widths)]
     cells.insert(1, rule)
 
     def line(row: Sequence[str]) -> str:
         padded = (
             cell.rjust(width) if i in numeric else cell.ljust(width)
-            for i, (cell, width) in enumerate(zip(row, widths))
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
         )
         return f"| {' | '.join(padded)} |"
 
