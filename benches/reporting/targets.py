@@ -38,7 +38,7 @@ class Speed:
             peer = self.peer or row.best_peer(ours)
             if peer and peer in peers:
                 ratio = row[ours].speed_over(peers[peer])
-                shown = f"{ratio.median:.2f} ({span(ratio)})"
+                shown = f"{ratio.median:.3f} ({span(ratio)})"
                 return [label, self.peer_workload or peer, shown, *goals, self._verdict(ratio)]
         return [label, self.peer or "", "", *goals, MISSING]
 
