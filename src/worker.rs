@@ -77,7 +77,7 @@ impl<T: Send> Worker<T> {
     /// assert_eq!(second.pop(), Some("theirs"));
     /// assert_eq!(second.pop(), None);
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn pop(&mut self) -> Option<T> {
         self.owner.pop()
     }
@@ -92,7 +92,7 @@ impl<T: Send> Worker<T> {
     /// assert_eq!(second.pop_local(), None);
     /// assert_eq!(first.pop_local(), Some(1));
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn pop_local(&mut self) -> Option<T> {
         self.owner.pop_local()
     }

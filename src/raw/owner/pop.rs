@@ -9,17 +9,19 @@ use crate::raw::claim::Setback;
 use crate::raw::lane::Order;
 
 impl<T> Owner<'_, T> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<T> {
         self.pop_or(Self::steal)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn pop_local(&mut self) -> Option<T> {
         self.pop_or(|_| None)
     }
 
-    #[inline]
+    /// With both orders in it, this is past the size that the compiler inlines of its own accord,
+    /// and a call would cost as much as the pop.
+    #[inline(always)]
     fn pop_or(&mut self, otherwise: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
         match self.try_claim(1) {
             // SAFETY: this owner holds the block, and has claimed the one slot, which holds a `T`.

@@ -48,7 +48,7 @@ pub(super) struct Claimed {
 
 impl<T> Owner<'_, T> {
     /// Tries once to claim from one to `most` slots. A setback must go to [`Self::claim_after`].
-    #[inline]
+    #[inline(always)]
     pub(super) fn try_claim(&mut self, most: usize) -> Result<Claimed, Setback> {
         if let Some(block) = self.reader.reserved {
             // SAFETY: this owner holds its reading block.

@@ -12,7 +12,7 @@ use crate::raw::split::View;
 impl<T> Owner<'_, T> {
     /// Tries once to claim up to `most` of the newest slots, with no CAS. Gives `None` if there are
     /// none to try for, as in a FIFO lane. A setback must go to [`Self::claim_stacked`].
-    #[inline]
+    #[inline(always)]
     pub(super) fn try_claim_stacked(&mut self, most: usize) -> Option<Result<Claimed, Setback>> {
         let top = self.writer.written;
         let low = top - self.view.reach(top)?.min(most);
