@@ -115,6 +115,18 @@ impl<'q, T> Owner<'q, T> {
         unsafe { pool.free_spares(&mut self.private().spares) };
     }
 
+    /// Tells the compiler that a call has left the order as it was, which a light barrier would
+    /// make it forget. It can then give a caller's loop one copy for each order, with no test in it.
+    ///
+    /// # Safety
+    ///
+    /// `order` was read from this owner. That field never changes.
+    #[inline(always)]
+    unsafe fn keep_order(&self, order: Order) {
+        // SAFETY: the caller's promise.
+        unsafe { std::hint::assert_unchecked(self.order == order) };
+    }
+
     #[inline]
     fn shared(&self) -> &'q Shared {
         // SAFETY: the pointer came from a reference that lasts for `'q`.

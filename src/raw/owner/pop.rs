@@ -23,7 +23,8 @@ impl<T> Owner<'_, T> {
     /// and a call would cost as much as the pop.
     #[inline(always)]
     fn pop_or(&mut self, otherwise: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
-        match self.try_claim(1) {
+        let order = self.order;
+        let item = match self.try_claim(1) {
             // SAFETY: this owner holds the block, and has claimed the one slot, which holds a `T`.
             Ok(Claimed { block, slots }) => Some(unsafe { block.slots::<T>(slots).read() }),
             Err(setback) => {
@@ -32,7 +33,10 @@ impl<T> Owner<'_, T> {
                 // SAFETY: it points to the item in `place`, which is not used again.
                 Some(unsafe { item.read() })
             }
-        }
+        };
+        // SAFETY: it is this owner's order.
+        unsafe { self.keep_order(order) };
+        item
     }
 
     /// Puts the item in `place`, and points to it. If this returned an `Option<T>`, the compiler

@@ -50,20 +50,17 @@ impl<T> Owner<'_, T> {
     /// Tries once to claim from one to `most` slots. A setback must go to [`Self::claim_after`].
     #[inline(always)]
     pub(super) fn try_claim(&mut self, most: usize) -> Result<Claimed, Setback> {
-        if let Some(block) = self.reader.reserved {
-            // SAFETY: this owner holds its reading block.
-            let claim = unsafe { block.claim() };
-            let slots = claim.take_reserved(|ready| ready.min(most), &self.shared().barrier)?;
-            return Ok(Claimed { block, slots });
+        if self.order == Order::Lifo {
+            return self.try_claim_stacked(most);
         }
-        if let Some(outcome) = self.try_claim_stacked(most) {
-            return outcome;
-        }
-        aside();
-        match self.order {
-            Order::Fifo => self.try_claim_shared(most),
-            Order::Lifo => Err(Setback::Empty),
-        }
+        let Some(block) = self.reader.reserved else {
+            aside();
+            return self.try_claim_shared(most);
+        };
+        // SAFETY: this owner holds its reading block.
+        let claim = unsafe { block.claim() };
+        let slots = claim.take_reserved(|ready| ready.min(most), &self.shared().barrier)?;
+        Ok(Claimed { block, slots })
     }
 
     #[inline]

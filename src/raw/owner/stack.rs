@@ -5,17 +5,21 @@ use super::read::Claimed;
 use super::write::Writer;
 use crate::raw::block::Block;
 use crate::raw::chain::Chain;
-use crate::raw::claim::Setback;
+use crate::raw::claim::{Setback, aside};
 use crate::raw::lane::Neighbour;
 use crate::raw::split::View;
 
 impl<T> Owner<'_, T> {
-    /// Tries once to claim up to `most` of the newest slots, with no CAS. Gives `None` if there are
-    /// none to try for, as in a FIFO lane. A setback must go to [`Self::claim_stacked`].
+    /// Tries once to claim up to `most` of the newest slots, with no CAS. A setback must go to
+    /// [`Self::claim_stacked`].
     #[inline(always)]
-    pub(super) fn try_claim_stacked(&mut self, most: usize) -> Option<Result<Claimed, Setback>> {
+    pub(super) fn try_claim_stacked(&mut self, most: usize) -> Result<Claimed, Setback> {
         let top = self.writer.written;
-        let low = top - self.view.reach(top)?.min(most);
+        let Some(reach) = self.view.reach(top) else {
+            aside();
+            return Err(Setback::Empty);
+        };
+        let low = top - reach.min(most);
         let barrier = &self.shared().barrier;
         // SAFETY: a view reaches slots only of the writing block, which this owner holds.
         let (block, claim, split) = unsafe {
@@ -23,13 +27,13 @@ impl<T> Owner<'_, T> {
             (block, block.claim(), block.split())
         };
         if !split.pop(claim, low, &mut self.view, barrier) {
-            return Some(Err(Setback::Raced));
+            return Err(Setback::Raced);
         }
         self.writer.written = low;
-        Some(Ok(Claimed {
+        Ok(Claimed {
             block,
             slots: low..top,
-        }))
+        })
     }
 
     /// Claims up to `most` of the newest slots, unless the stack is empty.
@@ -52,7 +56,7 @@ impl<T> Owner<'_, T> {
             if top > 0 || !self.step_down(block) {
                 return None;
             }
-            if let Some(Ok(claimed)) = self.try_claim_stacked(most) {
+            if let Ok(claimed) = self.try_claim_stacked(most) {
                 return Some(claimed);
             }
         }

@@ -119,9 +119,13 @@ impl Drop for Notify<'_> {
 impl<'q, T> Owner<'q, T> {
     #[inline]
     pub(crate) fn push(&mut self, item: T) {
+        let order = self.order;
         self.make_room();
-        // SAFETY: there is room now, and the queue's blocks are for `T`.
-        unsafe { self.writer.push(item, self.shared()) };
+        // SAFETY: there is room now, the queue's blocks are for `T`, and the order is this owner's.
+        unsafe {
+            self.writer.push(item, self.shared());
+            self.keep_order(order);
+        }
     }
 
     /// Publishes at once as many items as the iterator promises, so an iterator that promises

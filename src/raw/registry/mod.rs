@@ -193,15 +193,18 @@ impl<V> Registry<V> {
 /// The first entry from `from` on whose bit is set.
 #[inline]
 fn first_set(bitmap: &[AtomicU64], from: usize) -> Option<usize> {
-    let mut wanted = u32::MAX << (from % GROUP);
-    for (group, word) in bitmap.iter().enumerate().skip(from / GROUP) {
-        let bits = word.load(Relaxed) as u32 & wanted;
-        if bits != 0 {
-            return Some(group * GROUP + bits.trailing_zeros() as usize);
-        }
-        wanted = u32::MAX;
+    let (first, rest) = bitmap.get(from / GROUP..)?.split_first()?;
+    let bits = |word: &AtomicU64| word.load(Relaxed) as u32;
+    let near = bits(first) >> (from % GROUP);
+    if near != 0 {
+        return Some(from + near.trailing_zeros() as usize);
     }
-    None
+    let (passed, far) = rest
+        .iter()
+        .map(bits)
+        .enumerate()
+        .find(|(_, bits)| *bits != 0)?;
+    Some((from / GROUP + 1 + passed) * GROUP + far.trailing_zeros() as usize)
 }
 
 impl<V> Segment<V> {
