@@ -4,30 +4,9 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
-
-@dataclass(frozen=True)
-class Fault:
-    """Replaces the characters from `start` to `end` of `file` with `text`."""
-
-    name: str
-    file: Path
-    start: int
-    end: int
-    text: str
-
-
-@dataclass(frozen=True)
-class Edit:
-    """Replaces `old`, which must occur once. Any run of white space matches any other."""
-
-    name: str
-    file: str
-    old: str
-    new: str
-
+from fault import Edit, Fault
 
 RELAXED = "std::sync::atomic::Ordering::Relaxed"
 
@@ -44,20 +23,27 @@ SCANS = [
 ]
 
 LIST, RECLAIM, CLAIM = "src/raw/list.rs", "src/raw/reclaim.rs", "src/raw/claim.rs"
-READ, WRITE = "src/raw/owner/read.rs", "src/raw/owner/write.rs"
-MEMBER, ROLL = "src/run/member.rs", "src/run/roll.rs"
+SPLIT, CHAIN, WATCH = "src/raw/split.rs", "src/raw/chain.rs", "src/raw/watch.rs"
+ENTRY, OWNER = "src/raw/registry/entry.rs", "src/raw/owner/mod.rs"
+READ, WRITE, SEND = "src/raw/owner/read.rs", "src/raw/owner/write.rs", "src/raw/owner/send.rs"
+STACK, STEAL, ROB = "src/raw/owner/stack.rs", "src/raw/owner/steal.rs", "src/raw/owner/rob.rs"
 SWING = "list.swing(Some(ends), new);"
 
 EDITS = [
     Edit("list: no re-check after the hazard", LIST,
-         "self.ends.load().filter(|now| *now == ends)?", "ends"),
-    Edit("place: no re-check after the hazard", RECLAIM, "if block == guess {", "if true {"),
+         "self.ends.load().filter(|now| *now == ends)", "Some(ends)"),
+    Edit("place: no re-check after the hazard", RECLAIM, ".filter(|block| *block == guess)", ""),
     Edit("place: no second load after the hazard", RECLAIM,
-         "Block::from_ptr(place.load(Acquire))?", "{ fence(Acquire); guess }"),
+         "Block::from_ptr(place.load(Acquire))", "{ fence(Acquire); Some(guess) }"),
     Edit("no hazard", RECLAIM, "self.pointer.protect_raw(block.as_ptr());", ""),
     Edit("free at once instead of retiring", RECLAIM,
          "self.domain.retire_ptr::<Header, Retired>(block.as_ptr())", "drop(Retired(block))"),
     Edit("never sweep", RECLAIM, "self.domain.eager_reclaim();", ""),
+    Edit("watch: a visitor does not say so", WATCH, "self.0.fetch_or(VISITED, Relaxed) | VISITED",
+         "self.0.load(Relaxed)"),
+    Edit("watch: no re-check of a visit", WATCH, "self.watch.0.load(Relaxed) == self.seen", "true"),
+    Edit("watch: a stolen block keeps its epoch", LIST, "epoch.set(None);", ""),
+    Edit("watch: a spent block keeps its epoch", ROB, "block.epoch().set(None);", ""),
     Edit("no helping a link", LIST, SWING, f"if outcome.is_ok() || new.is_none() {{ {SWING} }}"),
     Edit("no helping a seal", LIST, SWING, f"if outcome.is_ok() || new.is_some() {{ {SWING} }}"),
     Edit("no seal before the last dequeue", LIST,
@@ -69,31 +55,55 @@ EDITS = [
     Edit("the owner ignores the boundary", READ, "ending != Ending::Lost", "true"),
     Edit("a second thief passes no barrier", CLAIM,
          "!answered && barrier.heavy()", "!answered && (!first || barrier.heavy())"),
+    Edit("stack: the owner ignores the word", SPLIT, "word == view.expected", "true"),
+    Edit("stack: no look after the fence", SPLIT, "self.word() == word", "true"),
+    Edit("stack: the last item goes without moving the front", SPLIT,
+         "Word::new(top, 0, flags)", "Word::new(front, 0, flags)"),
+    Edit("stack: an answer gives nothing", SPLIT, "left.div_ceil(SHARE), flags", "0, flags"),
+    Edit("stack: a grant is not taken back", SPLIT, "granted.min(left)", "granted"),
+    Edit("stack: the top is not lowered before the CAS", SPLIT,
+         "claim.publish(low); if !barrier", "if !barrier"),
+    Edit("stack: the top is not put back", SPLIT, "claim.publish(settled.top);", ""),
+    Edit("stack: no fences without a heavy barrier", SPLIT, "view.fenced_pops = u32::MAX;", ""),
+    Edit("stack: a block that is let go is not fenced", STACK,
+         "block.split().fence_off();", ""),
+    Edit("stack: a leaving worker does not fence its blocks", STACK,
+         "unsafe { block.split() }.fence_off()", "()"),
+    Edit("stack: a front that the owner moved is not counted", STACK,
+         "self.lane().chain.count_gone(slots.len());", ""),
+    Edit("chain: the bottom passes a block that is not spent", CHAIN,
+         "Self::is_spent(block).then(", "true.then("),
+    Edit("chain: no re-check before an older block is held", CHAIN,
+         "self.bottom.get() != Some(block)", "true"),
+    Edit("chain: a retired block is held again", CHAIN, "(count > 0)", "true"),
+    Edit("chain: a block that is cut off stays linked", STACK, "Chain::truncate(old);", ""),
+    Edit("registry: a gift does not keep an entry active", ENTRY, "(bits & keep == 0)", "true"),
+    Edit("registry: a send does not activate its lane", SEND, "lane.activate_after_gift();", ""),
+    Edit("registry: a lane with sent items is deactivated", OWNER,
+         "lane.list.items() == 0", "true"),
+    Edit("fairness: no fair turn", STEAL, "self.rounds.steals + 1 == FAIR_EVERY", "false"),
+    Edit("fairness: fair turns do not move on", STEAL,
+         "self.rounds.victim().index() + 1", "self.rounds.fair"),
+    Edit("fairness: the list always comes first", ROB,
+         "lane.fair_turns.increment() % 2 == 0", "true"),
+    Edit("fairness: the writing block waits for the list", READ,
+         "self.reader.listed_in_a_row >= LISTED_IN_A_ROW", "false"),
+    Edit("fairness: the writing block overtakes older pushes", READ,
+         "&& !self.lane().list.has_own_block()", ""),
     Edit("a failed barrier counts as passed", "src/raw/barrier.rs",
          "self.failed.store(true, Relaxed); } passed", "self.failed.store(true, Relaxed); } true"),
     Edit("the system call is not made", "src/sync/process_barrier.rs",
-         "membarrier(PRIVATE_EXPEDITED)", "true"),
+         "membarrier(PRIVATE_EXPEDITED, 0) == 0", "true"),
     Edit("the light barrier is not a compiler fence", "src/sync/native.rs",
          "compiler_fence(Ordering::SeqCst);", ""),
-    Edit("a leaving worker keeps its reservation", "src/raw/owner/mod.rs", "self.release();", ""),
-    Edit("no wake after a push", WRITE, "} self.shared.notify();", "}"),
+    Edit("a leaving worker keeps its reservation", OWNER, "self.release();", ""),
+    Edit("no wake after a push", WRITE, "} shared.notify();", "}"),
     Edit("no wake after an extend", WRITE, "self.0.notify();", ""),
-    Edit("no wake after an enqueue", WRITE, "self.shared.notify(); } else", "} else"),
-    Edit("no wake after a block's move", READ, "self.shared.notify();", ""),
-    Edit("no wake of the next sleeper", MEMBER, "self.sleeper.seats().wake_one();", ""),
-    Edit("no wake at the end", ROLL,
-         "self.over.store(true, Relaxed); self.seats.wake_all();",
-         "self.over.store(true, Relaxed);"),
-    Edit("no wake when a member leaves", ROLL,
-         "self.go_idle(); self.seats.wake_all();", "self.go_idle();"),
-    Edit("no last look before a sleep", MEMBER,
-         "arm(&shared.barrier); match survey(&self.roll, &mut self.worker)",
-         "arm(&shared.barrier); match Survey::Nothing"),
-    Edit("the census ignores returns to work", ROLL,
-         "Census::RETURN | Census::BUSY", "Census::BUSY"),
-    Edit("the run ends while members are busy", MEMBER, "empty && census.all_idle()", "empty"),
-    Edit("the run ends without a look at the queue", MEMBER,
-         "empty && census.all_idle()", "census.all_idle()"),
+    Edit("no wake after an enqueue", WRITE, "self.shared().notify();", ""),
+    Edit("no wake after a send", SEND, "if self.close(block, lane) {",
+         "if self.close(block, lane) && { lane.activate_after_gift(); false } {"),
+    Edit("no wake after a block's move", READ, "self.shared().notify();", ""),
+    Edit("no wake after a step down", STACK, "self.shared().notify();", ""),
 ]  # fmt: skip
 
 # Faults that no check here can see, and why.
@@ -127,7 +137,7 @@ def located(root: Path, edit: Edit) -> Fault:
 
 
 def all_faults(root: Path) -> list[Fault]:
-    files = sorted([*root.glob("src/raw/**/*.rs"), *root.glob("src/run/*.rs")])
+    files = sorted([*root.glob("src/raw/**/*.rs"), *root.glob("src/run/**/*.rs")])
     faults = [fault for file in files for fault in scanned(root, file.relative_to(root))]
     faults += [located(root, edit) for edit in EDITS]
     if stale := UNSEEN.keys() - {fault.name for fault in faults}:

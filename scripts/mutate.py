@@ -16,7 +16,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from faults import UNSEEN, Fault, all_faults
+from fault import Fault
+from faults import UNSEEN, all_faults
 
 ROOT = Path(__file__).resolve().parent.parent
 SCRATCH = ROOT / "target" / "mutate"
@@ -32,12 +33,14 @@ class Check:
     cargo: str
 
 
+THREADED_TESTS = ["workers", "lifo", "fairness", "items", "seccomp", "memory", "run", "soak"]
+
 # Quickest first. A fault is reported against the first check that fails.
 CHECKS = [
     Check("loom layers", "loom --test layers"),
     Check("schedules", "test --test schedules"),
+    Check("real threads", " --test ".join(["test", *THREADED_TESTS])),
     Check("loom queue", "loom --test queue"),
-    Check("real threads", "test --test workers --test items --test seccomp --test soak --test run"),
 ]
 
 

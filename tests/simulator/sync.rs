@@ -8,11 +8,12 @@ use std::thread::LocalKey;
 use std::time::Duration;
 
 use crate::schedules::machine::{self, MAX_THREADS, Status, Word};
+use crate::schedules::sharing::Toucher;
 
 pub(crate) use crate::schedules::heap::{Shadow, alloc, dealloc};
 pub(crate) use std::sync::Arc;
 
-pub(crate) const CHECKED: bool = true;
+pub(crate) const CHECKED: bool = !machine::FULL_SIZE;
 
 macro_rules! per_thread {
     ($name:ident: $kind:ty = $initial:expr) => {
@@ -52,7 +53,7 @@ pub(crate) mod process_barrier {
     };
 }
 
-pub(crate) fn pause(_spins: u32) {}
+pub(crate) use machine::pause;
 
 pub(crate) fn nap(_limit: Duration) {
     machine::park(Status::Napping);
@@ -115,28 +116,32 @@ impl<T> Drop for MutexGuard<'_, T> {
 
 /// Not a step, but it drains the store buffer as any read-modify-write does.
 #[derive(Default)]
-pub(crate) struct Counter(crate::counter::Counter);
+pub(crate) struct Counter(crate::counter::Counter, Toucher);
 
 impl Counter {
     pub(crate) const fn new() -> Self {
-        Self(crate::counter::Counter::new())
+        Self(crate::counter::Counter::new(), Toucher::new())
     }
 
     pub(crate) fn increment(&self) -> u64 {
         machine::drain_own();
+        self.1.write();
         self.0.increment()
     }
 
     pub(crate) fn decrement(&self) -> u64 {
         machine::drain_own();
+        self.1.write();
         self.0.decrement()
     }
 
     pub(crate) fn reset(&self) {
+        self.1.write();
         self.0.reset();
     }
 
     pub(crate) fn get(&self) -> u64 {
+        self.1.read();
         self.0.get()
     }
 }

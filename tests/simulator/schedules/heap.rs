@@ -4,10 +4,11 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 
+use super::machine::FULL_SIZE;
 use super::{reach, require};
 
-const PLOTS: usize = 1024;
-const PLOT_BYTES: usize = 512;
+const PLOTS: usize = if FULL_SIZE { 8192 } else { 1024 };
+const PLOT_BYTES: usize = if FULL_SIZE { 17 << 10 } else { 512 };
 
 /// Room for one block.
 #[repr(align(128))]

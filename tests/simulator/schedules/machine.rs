@@ -11,10 +11,17 @@ use std::collections::VecDeque;
 use std::ptr;
 
 use super::heap::Birth;
+use super::sharing::Toucher;
 use super::{reach, require};
 
-/// Four that follow the input, and two that inspect the queue.
-pub const MAX_THREADS: usize = 6;
+/// Whether the machine is built to measure the library as it is tuned, and not to check it.
+pub const FULL_SIZE: bool = cfg!(feature = "full-size");
+
+/// For a check, four that follow the input, and two that inspect the queue.
+pub const MAX_THREADS: usize = if FULL_SIZE { 64 } else { 6 };
+
+/// A spin takes about as long as this many of the queue's steps.
+const STEPS_IN_A_SPIN: u32 = 64;
 
 /// All that a thread does.
 pub type Body = Box<dyn FnOnce()>;
@@ -121,6 +128,13 @@ pub fn step() {
     }
 }
 
+/// Takes time only in a measurement. In a check, any step may be followed by any delay.
+pub fn pause(spins: u32) {
+    if FULL_SIZE {
+        (0..spins * STEPS_IN_A_SPIN).for_each(|_| step());
+    }
+}
+
 /// Returns to the scheduler, unless a failure is on its way there.
 pub fn suspend(status: Status) {
     let yielder = MACHINE.with_borrow_mut(|machine| {
@@ -190,6 +204,7 @@ pub fn pass_barrier() -> bool {
 pub struct Word {
     value: Cell<u128>,
     birth: Birth,
+    toucher: Toucher,
 }
 
 // SAFETY: the scenarios start no real thread, and a coroutine never stops inside an access.
@@ -200,11 +215,13 @@ impl Word {
         Self {
             value: Cell::new(value),
             birth: Birth::now(),
+            toucher: Toucher::new(),
         }
     }
 
     pub fn load(&self) -> u128 {
         self.birth.check();
+        self.toucher.read();
         let buffered = MACHINE.with_borrow_mut(|machine| {
             let mut stores = machine.own()?.buffer.iter();
             stores.rfind(|(word, _)| ptr::eq(*word, self)).copied()
@@ -216,6 +233,7 @@ impl Word {
 
     pub fn store(&self, value: u128) {
         self.birth.check();
+        self.toucher.write();
         MACHINE.with_borrow_mut(|machine| match machine.own() {
             Some(own) => own.buffer.push_back((self, value)),
             None => self.value.set(value),
@@ -226,6 +244,7 @@ impl Word {
     /// A read-modify-write. Returns the old value.
     pub fn update(&self, change: impl FnOnce(u128) -> u128) -> u128 {
         self.birth.check();
+        self.toucher.write();
         drain_own();
         let old = self.value.replace(change(self.value.get()));
         step();

@@ -10,6 +10,7 @@ pub(crate) mod heap;
 mod ledger;
 pub(crate) mod machine;
 mod scheduler;
+pub mod sharing;
 mod workers;
 
 use std::cell::RefCell;

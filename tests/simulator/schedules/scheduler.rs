@@ -127,6 +127,19 @@ impl<'b> Scheduler<'b> {
         MACHINE.with_borrow_mut(|machine| machine.drain_all());
     }
 
+    /// Gives the threads turns of `length` steps, round and round, until none is ready. Stores reach
+    /// memory at the end of their turn.
+    pub fn run_in_lockstep(&mut self, length: usize) {
+        while self.count(Status::Ready) > 0 {
+            for thread in 0..self.runners.len() {
+                if MACHINE.with_borrow(|machine| machine.threads[thread].status == Status::Ready) {
+                    self.give_turn(thread, length);
+                    MACHINE.with_borrow_mut(|machine| machine.threads[thread].drain(usize::MAX));
+                }
+            }
+        }
+    }
+
     fn may_run(&self, thread: usize) -> bool {
         self.frozen() != Some(thread)
     }
