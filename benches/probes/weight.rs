@@ -27,9 +27,15 @@ pub fn probe() {
         put("lanes", lanes, "bytes");
         put("drained-crowd", left_by(mode, crowd, 5000) - lanes, "bytes");
         put("empty-pop", empty_pop_slowdown(mode), "times");
-        let nanos = make_workers(mode, many);
-        put("workers", nanos, "ns");
-        let growth = nanos / (10.0 * make_workers(mode, many / 10));
+        // As many workers either way, so that both touch as much memory.
+        let turns = [(); 15].map(|()| {
+            (
+                make_workers(mode, 1, many),
+                make_workers(mode, 10, many / 10),
+            )
+        });
+        put("workers", median(turns.map(|(one, _)| one)), "ns");
+        let growth = median(turns.map(|(one, ten)| one / ten));
         put("workers-growth", growth, "times");
         put("first-queue", first_queue(mode), "ns");
     }
@@ -85,13 +91,12 @@ fn empty_pop_slowdown(mode: Mode) -> f64 {
     median((0..9).map(|_| time(&mut used) / time(&mut fresh)))
 }
 
-/// The nanoseconds to make `count` workers of a new queue.
-fn make_workers(mode: Mode, count: usize) -> f64 {
-    median((0..5).map(|_| {
-        let (queue, start) = (mode.queue(), Instant::now());
-        let _workers = black_box(workers(&queue, count));
-        start.elapsed().as_nanos() as f64
-    }))
+/// The nanoseconds to make `each` workers on each of some new queues.
+fn make_workers(mode: Mode, queues: usize, each: usize) -> f64 {
+    let queues: Vec<_> = (0..queues).map(|_| mode.queue()).collect();
+    let start = Instant::now();
+    let _workers: Vec<_> = black_box(queues.iter().map(|queue| workers(queue, each)).collect());
+    start.elapsed().as_nanos() as f64
 }
 
 /// The nanoseconds that a new process with two threads takes to make a queue and push an item.

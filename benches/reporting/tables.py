@@ -32,7 +32,7 @@ CASES = {
     "weight/drained-crowd": "drained, after 4,096 workers have gone, besides their lanes",
     "weight/empty-pop": "an empty `pop` after 1,000 workers have gone, over one after 1",
     "weight/workers": "making 10,000 workers",
-    "weight/workers-growth": "the time for each of those, over that for each of 1,000",
+    "weight/workers-growth": "that, over making 1,000 on each of ten queues",
     "weight/first-queue": "the first queue and push of a process that has threads",
     "sweep/apart-p99.9": "p99.9, if it uses another queue",
     "sweep/apart-worst": "worst, if it uses another queue",
