@@ -1,5 +1,6 @@
 //! Counts the files and bytes under a folder, on every core: `cargo run --example walk -- FOLDER`.
 //!
+//! It goes depth first, so it keeps few folders pending however wide the tree is.
 //! It follows symbolic links. A loop, or anything unreadable, is reported and skipped.
 
 use std::ops::ControlFlow;
@@ -56,7 +57,7 @@ fn report(path: &Path, error: &io::Error) {
 
 fn main() -> ExitCode {
     let root = PathBuf::from(env::args_os().nth(1).unwrap_or_else(|| ".".into()));
-    let queue = PendingQueue::new();
+    let queue = PendingQueue::builder().lifo().build();
     if let Err(error) = visit(&root, None, &mut queue.worker()) {
         report(&root, &error);
         return ExitCode::FAILURE;
