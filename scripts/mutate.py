@@ -24,7 +24,8 @@ SCRATCH = ROOT / "target" / "mutate"
 TIME_LIMIT_S = 300
 # Cargo needs every member of the workspace, whichever it builds.
 MEMBERS = ["benches", "check", "fuzz", "loom_tests", "tests"]
-FOLDERS = [*MEMBERS, "src", "examples", "docs", ".cargo"]
+# Not `.cargo`: the scratch copy lies inside the checkout, and Cargo would join the two aliases.
+FOLDERS = [*MEMBERS, "src", "examples", "docs"]
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ pub struct Worker<T> {
 /// Workers that exist at the same time have different ids. An id stays valid when its worker is
 /// dropped, and may then come to name a later worker of the same queue. Their order is arbitrary.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct WorkerId(Key);
+pub struct WorkerId(pub(crate) Key);
 
 impl<T: Send> Worker<T> {
     pub(crate) fn new(queue: &PendingQueue<T>) -> Self {
