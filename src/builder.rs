@@ -47,7 +47,8 @@ impl<T: Send> Builder<T> {
     /// A barrier that is refused from the start does no harm. If the system starts to refuse it
     /// later, the queue stops relying on it, but up to one block of each worker's items (two on a
     /// LIFO queue) is then out
-    /// of reach of the others, and holds a run open, until that worker pops again or is dropped.
+    /// of reach of the others, and holds a run open, until that worker pops from it again or is
+    /// dropped.
     pub fn process_barrier(mut self, allowed: bool) -> Self {
         self.settings.process_barrier = allowed;
         self

@@ -12,7 +12,9 @@ support::in_every_mode!(
     a_busy_producer_does_not_keep_a_thief_from_another_lane,
     sends_do_not_keep_a_worker_from_its_own_push,
     sends_do_not_keep_a_thief_from_a_silent_workers_push,
-    pushes_do_not_keep_a_thief_from_what_was_sent
+    pushes_do_not_keep_a_thief_from_what_was_sent,
+    a_half_read_send_does_not_keep_a_thief_from_a_push,
+    short_lived_workers_have_fair_turns_too
 );
 
 /// Pops, with a call of `feed` before each pop, until it has the waiting item. That must take at
@@ -70,7 +72,7 @@ fn sends_do_not_keep_a_thief_from_a_silent_workers_push(mode: Mode) {
         let queue = mode.queue();
         let [mut sender, mut owner, mut thief] = [(); 3].map(|()| queue.worker());
         leave_waiting(mode, &mut owner, reserved);
-        assert_found(&mut thief, 2, || {
+        assert_found(&mut thief, 3, || {
             (0..2).for_each(|_| sender.send_to(owner.id(), [0]))
         });
     }
@@ -82,9 +84,28 @@ fn pushes_do_not_keep_a_thief_from_what_was_sent(mode: Mode) {
     busy.push(0);
     assert_eq!(thief.pop(), Some(0));
     owner.send_to(owner.id(), [WAITING]);
-    assert_found(&mut thief, 4, || {
+    assert_found(&mut thief, 2 * 3, || {
         for producer in [&mut busy, &mut owner] {
             producer.extend((producer.len()..8).map(|_| 0));
         }
     });
+}
+
+fn a_half_read_send_does_not_keep_a_thief_from_a_push(mode: Mode) {
+    let queue = mode.queue();
+    let [mut sender, mut owner, mut thief] = [(); 3].map(|()| queue.worker());
+    sender.send_to(owner.id(), [0; 2048]);
+    assert_eq!(owner.pop(), Some(0));
+    owner.push(WAITING);
+    assert_found(&mut thief, 3, || sender.send_to(owner.id(), [0]));
+}
+
+fn short_lived_workers_have_fair_turns_too(mode: Mode) {
+    let queue = mode.queue();
+    let [mut busy, mut quiet] = [(); 2].map(|()| queue.worker());
+    quiet.push(WAITING);
+    assert!((0..2 * FAIR_EVERY).any(|_| {
+        busy.push(0);
+        queue.worker().pop() == Some(WAITING)
+    }));
 }

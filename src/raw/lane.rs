@@ -32,7 +32,7 @@ pub(crate) struct Lane {
     pub(crate) reading: Place,
     pub(crate) chain: Chain,
     pub(crate) watch: Watch,
-    /// How often thieves have had to choose fairly between the list and the places.
+    /// How often thieves have had to choose fairly among the list and the places.
     pub(crate) fair_turns: Counter,
     pub(crate) tally: Tally,
     hazard: UnsafeCell<Hazard>,
@@ -55,6 +55,11 @@ pub(crate) struct Tally {
 pub(crate) struct Private {
     pub(crate) spares: Spares,
     pub(crate) neighbour: Option<Neighbour>,
+    /// What keeps turns fair, which short-lived workers must not start afresh: the steals since the
+    /// last fair turn, the index at which the next begins, and the listed blocks read in a row.
+    pub(crate) steals: u32,
+    pub(crate) fair_index: usize,
+    pub(crate) listed_in_a_row: u32,
 }
 
 /// The stack block that the owner was in last. It stays held, so that going back costs nothing.

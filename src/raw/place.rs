@@ -19,7 +19,8 @@ impl Place {
     /// The block, unprotected: for its holder to use, and for others only to compare.
     #[inline]
     pub(crate) fn get(&self) -> Option<Block> {
-        // Relaxed: the lease orders an owner after the last owner's store.
+        // Relaxed: the lease orders an owner after the last owner's store. A chain's bottom, which
+        // thieves move too, is only compared, after a hazard's fence.
         Block::from_ptr(self.0.load(Relaxed))
     }
 

@@ -180,8 +180,9 @@ impl Visitor<'_> {
         self.watch.is_none()
     }
 
-    /// Steps R1 to R3. If `find`, by an Acquire load, finds `block` still reachable in the lane,
-    /// it is live while the guard lasts. `None` means that another thread has made progress.
+    /// Steps R1 to R3. If `find` finds `block` still reachable in the lane, it is live while the
+    /// guard lasts. Unless the caller made the block, that must be by an Acquire load.
+    /// `None` means that another thread has made progress.
     #[inline]
     pub(crate) fn protect<R>(
         &mut self,

@@ -16,7 +16,8 @@
 //!
 //! The word is also *fenced* or not. While it is, both barriers below are plain `SeqCst` fences, so
 //! a thief forces at once and interrupts nobody. A block is fenced until its owner first pops,
-//! after a force, and whenever the process has no heavy barrier.
+//! after a force, once its owner has let go of it, and by any CAS of an owner that has no heavy
+//! barrier.
 //!
 //! # Why each slot goes to one side
 //!

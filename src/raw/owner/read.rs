@@ -24,7 +24,6 @@ pub(super) struct Reader {
     pub(super) block: Option<Block>,
     /// How many more blocks to leave shared.
     back_off: u32,
-    listed_in_a_row: u32,
 }
 
 impl Reader {
@@ -35,7 +34,6 @@ impl Reader {
             reserved: None,
             block,
             back_off: 0,
-            listed_in_a_row: 0,
         }
     }
 }
@@ -110,22 +108,21 @@ impl<T> Owner<'_, T> {
 
     /// Replaces the empty reading block with the next of a FIFO lane. Returns whether there was one.
     fn advance(&mut self) -> bool {
-        let writing = self.writer.block;
+        let (writing, in_a_row) = (self.writer.block, self.private().listed_in_a_row);
         // SAFETY: this owner holds its writing block.
         let has_items = |block: &Block| unsafe { block.claim() }.glance().remaining() > 0;
-        let is_due =
-            self.reader.listed_in_a_row >= LISTED_IN_A_ROW && !self.lane().list.has_own_block();
+        let is_due = in_a_row >= LISTED_IN_A_ROW && !self.lane().list.has_own_block();
         let mut next = writing.filter(|block| is_due && has_items(block));
         if next.is_none() {
             if self.read_listed() {
-                self.reader.listed_in_a_row = self.reader.listed_in_a_row.saturating_add(1);
+                self.private().listed_in_a_row = in_a_row.saturating_add(1);
                 return true;
             } else if self.reader.block == writing {
                 return false;
             }
             next = writing.filter(has_items);
         }
-        self.reader.listed_in_a_row = 0;
+        self.private().listed_in_a_row = 0;
         self.read_from(next);
         next.is_some()
     }

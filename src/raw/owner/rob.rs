@@ -26,10 +26,19 @@ const PAUSE_SPINS: u32 = 16;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Turn {
     Usual(Reach),
-    /// The list comes first only every other time, so that sent items cannot starve the rest.
+    /// The lane's sources take turns at coming first, so that none can starve another.
     Fair,
     /// A fair turn of a thief that has items of its own, and so takes as few as it can.
     Outside,
+}
+
+/// Where a lane can have items.
+#[derive(Clone, Copy)]
+enum Source {
+    List,
+    Reading,
+    /// The writing block, or the stack.
+    Pushes,
 }
 
 impl Turn {
@@ -53,37 +62,49 @@ impl<'q, T> Owner<'q, T> {
     /// The lane is one of the queue's, and not this owner's.
     #[inline]
     pub(super) unsafe fn rob(&mut self, lane: &'q Entry<Lane>, turn: Turn) -> Result<T, Miss> {
-        let mut list_first = matches!(turn, Turn::Usual(_))
-            || lane.list.has_block() && lane.fair_turns.increment() % 2 == 0;
+        let mut sources = [Source::List, Source::Reading, Source::Pushes];
+        let has_choice = || lane.list.has_block() || lane.reading.get().is_some();
+        if !matches!(turn, Turn::Usual(_)) && has_choice() {
+            sources.rotate_left((lane.fair_turns.increment() % 3) as usize);
+        }
         loop {
-            // SAFETY: the caller's promise, for each of these calls.
-            let missed = unsafe {
-                if let Some(item) = list_first.then(|| self.rob_list(lane, turn)).flatten() {
-                    return Ok(item);
-                }
-                // A block that is in both places is visited once, as the writing block.
-                let reading = lane.reading.get();
-                let older = if reading.is_none() || reading == lane.writing.get() {
-                    Miss::Empty
-                } else {
-                    match self.rob_place(lane, &lane.reading, turn) {
-                        Ok(item) => return Ok(item),
-                        Err(miss) => miss,
-                    }
-                };
-                let newer = match self.order {
-                    Order::Fifo => self.rob_place(lane, &lane.writing, turn),
-                    Order::Lifo => self.rob_stack(lane, turn),
-                };
-                match newer {
+            let mut missed = Miss::Empty;
+            for source in sources {
+                // SAFETY: the caller's promise.
+                match unsafe { self.rob_source(lane, source, turn) } {
                     Ok(item) => return Ok(item),
-                    Err(miss) => miss.max(older),
+                    Err(miss) => missed = missed.max(miss),
                 }
-            };
+            }
             if !lane.list.has_block() {
                 return Err(missed);
             }
-            list_first = true;
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`Self::rob`].
+    #[inline(always)]
+    unsafe fn rob_source(
+        &mut self,
+        lane: &'q Entry<Lane>,
+        source: Source,
+        turn: Turn,
+    ) -> Result<T, Miss> {
+        // A block that is in both places is visited once, as the writing block.
+        let is_apart = |block| Some(block) != lane.writing.get();
+        // SAFETY: the caller's promise. Only a LIFO lane's writing block is not a FIFO block.
+        unsafe {
+            match (source, self.order) {
+                (Source::List, _) => self.rob_list(lane, turn).ok_or(Miss::Empty),
+                (Source::Reading, _) if !lane.reading.get().is_some_and(is_apart) => {
+                    Err(Miss::Empty)
+                }
+                (Source::Reading, _) => self.rob_place(lane, &lane.reading, turn),
+                (Source::Pushes, Order::Fifo) => self.rob_place(lane, &lane.writing, turn),
+                (Source::Pushes, Order::Lifo) => self.rob_stack(lane, turn),
+            }
         }
     }
 

@@ -109,7 +109,8 @@ impl<T> Owner<'_, T> {
             return false;
         };
         self.private().neighbour = Some(Neighbour::Newer(old));
-        // SAFETY: this owner holds the block, which is on the chain.
+        // SAFETY: this owner holds the block. If thieves have spent it meanwhile, it is a full and
+        // empty writing block, from which the next push comes back to `old`.
         unsafe { self.enter(new) };
         lane.chain.shift(-(self.writer.written as isize));
         // A worker may have gone to sleep after it saw `old` as empty, and then the lower count.
@@ -127,7 +128,7 @@ impl<T> Owner<'_, T> {
 
     /// # Safety
     ///
-    /// This owner holds the block, which is one of its chain's.
+    /// This owner holds the block, which is one of its stack's.
     unsafe fn enter(&mut self, block: Block) {
         // SAFETY: the caller's promise.
         unsafe {

@@ -23,10 +23,7 @@ const FAIR_EVERY: u32 = if CHECKED { 2 } else { 64 };
 pub(super) struct Rounds<'q> {
     /// The lane where it last found something, or its own. A pointer, as in a lease.
     victim: NonNull<Entry<Lane>>,
-    /// The steals since the last fair turn.
-    steals: u32,
-    /// The indices from which the next fair turn and the next look outside a crew go on.
-    fair: usize,
+    /// The index from which the next look outside a crew goes on.
     outside: usize,
     _borrows: PhantomData<&'q Lane>,
 }
@@ -35,8 +32,6 @@ impl<'q> Rounds<'q> {
     pub(super) fn new(own: &'q Entry<Lane>) -> Self {
         Self {
             victim: NonNull::from(own),
-            steals: 0,
-            fair: own.index(),
             outside: own.index(),
             _borrows: PhantomData,
         }
@@ -52,9 +47,11 @@ impl<'q, T> Owner<'q, T> {
     /// For an owner whose own lane is empty.
     #[inline(never)]
     pub(super) fn steal(&mut self) -> Option<T> {
-        if self.rounds.steals + 1 == FAIR_EVERY {
-            let item = self.go_round(self.rounds.fair, Turn::Fair).ok()?;
-            (self.rounds.steals, self.rounds.fair) = (0, self.rounds.victim().index() + 1);
+        if self.private().steals + 1 == FAIR_EVERY {
+            let start = self.private().fair_index;
+            let item = self.go_round(start, Turn::Fair).ok()?;
+            self.private().steals = 0;
+            self.private().fair_index = self.rounds.victim().index() + 1;
             return Some(item);
         }
         let start = self.rounds.victim().index();
@@ -62,7 +59,7 @@ impl<'q, T> Owner<'q, T> {
             Err(Miss::Reserved) => self.go_round(start, Turn::Usual(Reach::Reserved)),
             outcome => outcome,
         };
-        self.rounds.steals += u32::from(item.is_ok());
+        self.private().steals += u32::from(item.is_ok());
         item.ok()
     }
 

@@ -7,9 +7,9 @@ use super::scheduler::Scheduler;
 use super::{Setup, ledger, reach};
 use crate::input::Input;
 
-/// On this machine every second steal is a fair turn. Three lanes share those, and in each the list
-/// and the places take turns.
-const STEALS_FOR_AN_ITEM: usize = 2 * 3 * 2;
+/// On this machine every second steal is a fair turn. Three lanes share those, and in each the three
+/// sources take turns.
+const STEALS_FOR_AN_ITEM: usize = 2 * 3 * 3;
 /// The items that a second producer adds meanwhile.
 const EXTRA_ITEMS: usize = 6;
 
