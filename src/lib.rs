@@ -12,7 +12,7 @@ mod worker;
 
 pub use builder::Builder;
 pub use queue::{PendingQueue, is_lock_free};
-pub use run::{Crew, Member, Outcome, RunReport, StopHandle};
+pub use run::{Crew, Hold, Member, Next, Outcome, RunReport, StopHandle, Waited};
 pub use stats::Stats;
 pub use worker::{Worker, WorkerId};
 

@@ -347,24 +347,6 @@ fn a_run_does_not_end_on_the_word_of_another_queue() {
 }
 
 #[test]
-fn a_crew_made_while_unwinding_is_not_stopped_by_that_panic() {
-    struct DrainOnDrop(PendingQueue<u8>);
-    impl Drop for DrainOnDrop {
-        fn drop(&mut self) {
-            let mut member = self.0.crew(2).into_members().remove(0);
-            while member.pop_wait().is_some() {}
-        }
-    }
-    let queue = PendingQueue::new();
-    (&queue).extend(0..100);
-    let unwound = catch_unwind(|| {
-        let _guard = DrainOnDrop(queue.clone());
-        panic!("unrelated");
-    });
-    assert!(unwound.is_err() && queue.is_empty());
-}
-
-#[test]
 fn a_member_may_be_the_last_handle() {
     let item = std::sync::Arc::new(());
     let member = PendingQueue::from_iter([item.clone()])

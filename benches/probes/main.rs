@@ -11,6 +11,7 @@ mod memory;
 mod pauses;
 mod sharing;
 mod thieves;
+mod wakeups;
 mod weight;
 
 use harness::probe;
@@ -32,5 +33,8 @@ fn main() {
         ("barriers", barriers::probe),
         ("idle", crews::idle),
         ("chain", crews::chain),
+        ("wake", wakeups::latency),
+        ("sleepers", wakeups::sleepers),
+        ("short", wakeups::short_runs),
     ]);
 }

@@ -9,6 +9,6 @@ use support::input::Input;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut input = Input(bytes);
-    let scenario = input.pick(&[Scenario::Workers, Scenario::Crew, Scenario::Fairness]);
+    let scenario = input.pick(&[Scenario::Workers, Scenario::Crew, Scenario::Fairness, Scenario::Levels]);
     schedules::check(scenario, input.0);
 });

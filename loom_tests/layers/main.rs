@@ -20,14 +20,14 @@ mod raw {
     pub(crate) mod split;
     pub(crate) mod watch;
 
-    pub(crate) use sleep::Seats;
+    pub(crate) use sleep::Slots;
 }
 #[path = "../../src/run"]
 mod run {
-    mod roll;
-    // The roll is private to `run`, so its test must be in here.
-    #[path = "../../loom_tests/layers/roll.rs"]
-    mod roll_tests;
+    mod termination;
+    // Termination is private to `run`, so its test must be in here.
+    #[path = "../../loom_tests/layers/termination.rs"]
+    mod termination_tests;
 }
 #[path = "../../src/sync/mod.rs"]
 mod sync;

@@ -1,8 +1,10 @@
 //! Sleep, wake and termination. With the barrier, a sleep never times out here, so a lost wake-up
 //! is a deadlock. Without it, sleepers rely on their time-out, which is modelled as a yield.
 
+use std::time::Duration;
+
 use loom::thread::JoinHandle;
-use pending_queue::{Member, PendingQueue};
+use pending_queue::{Member, PendingQueue, Waited};
 
 use crate::Mode;
 use explore::{explore, spawn};
@@ -15,7 +17,10 @@ in_both_modes!(
     termination_against_a_last_push,
     termination_against_a_push_from_outside,
     a_member_leaves_while_another_sleeps,
-    a_stop_reaches_a_sleeper
+    a_stop_reaches_a_sleeper,
+    a_hold_against_a_last_push,
+    a_time_out_against_a_push,
+    termination_against_a_member_that_polls
 );
 
 fn members<const N: usize>(queue: &PendingQueue<u8>) -> [Member<u8>; N] {
@@ -27,7 +32,7 @@ fn wait_for_one(mut member: Member<u8>) -> JoinHandle<(Option<u8>, Member<u8>)> 
     spawn(move || (member.pop_wait(), member))
 }
 
-/// Whether anybody got as far as arming the bell, which can only be told with the barrier.
+/// Whether anybody got as far as a sleep, which can only be told with the barrier.
 fn armed(queue: &PendingQueue<u8>) -> bool {
     queue.stats().barriers > queue.stats().hand_overs
 }
@@ -157,5 +162,70 @@ fn a_stop_reaches_a_sleeper(mode: Mode) {
         busy.stop_handle().stop();
         assert_eq!(sleeper.join().unwrap().0, None);
         armed(&queue)
+    });
+}
+
+/// The push may wake the member or not, but the run cannot end without its item.
+fn a_hold_against_a_last_push(mode: Mode) {
+    explore(3, armed_or_not(mode), move || {
+        let queue = mode.queue(2);
+        let (crew, mut outsider) = (queue.crew(1), queue.worker());
+        let (hold, member) = (crew.hold(), crew.into_members().remove(0));
+        let member = spawn(move || count_down(member));
+        outsider.push(0);
+        drop(hold);
+        assert_eq!(member.join().unwrap().0, 1);
+        armed(&queue)
+    });
+}
+
+/// Long enough for one nap.
+const MOMENT: Duration = Duration::from_micros(1);
+
+fn a_time_out_against_a_push(mode: Mode) {
+    explore(3, [false, true], move || {
+        let queue = mode.queue(2);
+        let [mut pusher, mut waiter] = members(&queue);
+        let waiter = spawn(move || (waiter.pop_wait_timeout(MOMENT), waiter));
+        pusher.worker().push(7);
+        let (waited, mut waiter) = waiter.join().unwrap();
+        if waited == Waited::TimedOut {
+            assert_eq!(waiter.pop_wait(), Some(7));
+        } else {
+            assert_eq!(waited, Waited::Item(7));
+        }
+        waited == Waited::TimedOut
+    });
+}
+
+/// The push may wake the one that is about to give up, which must then wake the sleeper. A stop
+/// ends the sleep if the item has gone to the other.
+#[test]
+fn a_member_that_times_out_passes_its_wake_up_on() {
+    explore(1, [false, true], || {
+        let queue = Mode::Barrier.queue(2);
+        let [mut pusher, sleeper, mut waiter] = members(&queue);
+        let sleeper = wait_for_one(sleeper);
+        let waiter = spawn(move || (waiter.pop_wait_timeout(MOMENT), waiter));
+        pusher.worker().push(7);
+        let (waited, _waiter) = waiter.join().unwrap();
+        let timed_out = waited == Waited::TimedOut;
+        if !timed_out {
+            pusher.stop_handle().stop();
+        }
+        assert_eq!(sleeper.join().unwrap().0, timed_out.then_some(7));
+        timed_out
+    });
+}
+
+/// After its one poll the second member makes no call, and the first must still see the end.
+fn termination_against_a_member_that_polls(mode: Mode) {
+    explore(3, [false, true], move || {
+        let [first, mut second] = members(&mode.queue(2));
+        let first = spawn(move || count_down(first));
+        let waited = second.pop_wait_timeout(Duration::ZERO);
+        assert_eq!(first.join().unwrap().0, 0);
+        assert_eq!(second.pop_wait(), None);
+        waited == Waited::Over
     });
 }

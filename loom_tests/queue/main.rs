@@ -41,6 +41,7 @@ macro_rules! in_both_modes {
 }
 
 mod crews;
+mod levels;
 mod stacks;
 mod workers;
 

@@ -32,4 +32,4 @@ pub(crate) use owner::Owner;
 pub(crate) use queue::RawQueue;
 pub(crate) use registry::Key;
 pub(crate) use shared::Settings;
-pub(crate) use sleep::{Seats, Sleeper};
+pub(crate) use sleep::{Sleeper, Slots};

@@ -1,14 +1,16 @@
 //! A fixed group of workers, and the threads that they run on.
 
-use std::num::NonZero;
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, PoisonError};
-use std::{fmt, io, panic, thread};
+use std::{fmt, io};
 
 use crossbeam_utils::CachePadded;
 
+use super::handles::{Hold, StopHandle};
+use super::levels::{Levels, Next};
 use super::member::Member;
-use super::roll::{Roll, StopHandle};
+use super::termination::Termination;
+use super::threads::{cores, run_all};
 use crate::{PendingQueue, Worker, WorkerId};
 
 impl<T: Send> PendingQueue<T> {
@@ -21,7 +23,12 @@ impl<T: Send> PendingQueue<T> {
     /// outside the run that overlaps its end can leave items too, up to a block of older ones.
     ///
     /// If a thread cannot be spawned, the others do its share. For per-thread state, or to stop a
-    /// run from outside, use [`crew`](Self::crew).
+    /// run or hold it open from outside, use [`crew`](Self::crew).
+    ///
+    /// Runs that nest or overlap on one queue take each other's items. An inner run then works on
+    /// the outer one's, and can deadlock on a lock that its caller holds; and either may return while
+    /// the other still has one of its items. Give each run a queue of its own, or push the inner work
+    /// to the run that is under way.
     ///
     /// # Panics
     ///
@@ -47,10 +54,52 @@ impl<T: Send> PendingQueue<T> {
         B: Send,
         F: Fn(T, &mut Worker<T>) -> ControlFlow<B> + Sync,
     {
-        match self.crew(threads).run(work).outcome {
-            Outcome::Broke(value) => ControlFlow::Break(value),
-            Outcome::Drained | Outcome::Stopped => ControlFlow::Continue(()),
-        }
+        self.crew(threads).run(work).outcome.into_flow()
+    }
+
+    /// [`run`](Self::run), level by level, as a breadth-first search needs.
+    ///
+    /// Level 0 is what the queue holds. `work` gets each item, its depth, and the next level to push
+    /// to. No item starts before the level above it has finished, and each sees all that those above
+    /// it did. The run ends at the first empty level.
+    ///
+    /// The threads start once. A level that takes only microseconds stays on one of them, and any
+    /// other spreads over them all. An item that is pushed to the queue itself meanwhile joins some
+    /// later level.
+    ///
+    /// After a `Break` or a panic, the unprocessed items of both levels are in the queue. For
+    /// per-thread state and a hook between levels, use [`Crew::run_levels`].
+    ///
+    /// # Panics
+    ///
+    /// As `run` does.
+    ///
+    /// ```
+    /// use std::ops::ControlFlow::{Break, Continue};
+    ///
+    /// // The fewest steps from 1 to 100, if each adds one or doubles.
+    /// let queue = pending_queue::PendingQueue::new();
+    /// queue.push(1_u32);
+    /// let steps = queue.run_levels(0, |n, depth, next| {
+    ///     if n == 100 {
+    ///         return Break(depth);
+    ///     }
+    ///     next.extend([n + 1, 2 * n]);
+    ///     Continue(())
+    /// });
+    /// assert_eq!(steps, Break(8));
+    /// ```
+    pub fn run_levels<B, F>(&self, threads: usize, work: F) -> ControlFlow<B>
+    where
+        B: Send,
+        F: Fn(T, u64, &mut Next<T>) -> ControlFlow<B> + Sync,
+    {
+        let report = self.crew(threads).run_levels(
+            |_| (),
+            |(), item, depth, next| work(item, depth, next),
+            |_, _, _| ControlFlow::Continue(()),
+        );
+        report.outcome.into_flow()
     }
 
     /// Makes a crew of `members` workers, or one for each core if that is 0.
@@ -59,13 +108,13 @@ impl<T: Send> PendingQueue<T> {
     ///
     /// If `members` is 2²⁴ or more.
     pub fn crew(&self, members: usize) -> Crew<T> {
-        let size = NonZero::new(members).or_else(|| thread::available_parallelism().ok());
-        let size = size.map_or(1, NonZero::get);
-        let roll = Arc::new(Roll::new(size, self.raw.shared().sleepers.seats().clone()));
+        let size = if members == 0 { cores() } else { members };
+        let slots = self.raw.shared().sleepers.slots().clone();
+        let termination = Arc::new(Termination::new(size, slots));
         let workers = (0..size).map(|_| self.worker()).collect();
         Crew {
             workers,
-            roll,
+            termination,
             stack_size: None,
         }
     }
@@ -90,7 +139,7 @@ impl<T: Send> PendingQueue<T> {
 #[must_use = "a crew does nothing until it is run or split into members"]
 pub struct Crew<T> {
     workers: Vec<Worker<T>>,
-    roll: Arc<Roll>,
+    termination: Arc<Termination>,
     stack_size: Option<usize>,
 }
 
@@ -106,7 +155,16 @@ pub enum Outcome<B> {
     Stopped,
 }
 
-/// What [`Crew::run`] and [`Crew::run_with`] return.
+impl<B> Outcome<B> {
+    fn into_flow(self) -> ControlFlow<B> {
+        match self {
+            Self::Broke(value) => ControlFlow::Break(value),
+            Self::Drained | Self::Stopped => ControlFlow::Continue(()),
+        }
+    }
+}
+
+/// What a [`Crew`]'s runs return.
 #[derive(Debug)]
 #[non_exhaustive]
 #[must_use = "the run may have ended before the queue was drained"]
@@ -124,7 +182,37 @@ impl<T: Send> Crew<T> {
     /// A handle that stops this crew from any thread, before or during its run.
     #[must_use]
     pub fn stop_handle(&self) -> StopHandle {
-        StopHandle(Arc::clone(&self.roll))
+        StopHandle(Arc::clone(&self.termination))
+    }
+
+    /// Keeps the run open, even with nothing to do, until the guard is dropped. That makes the crew
+    /// a pool that serves other threads.
+    ///
+    /// Whatever was pushed before the drop is done before the run ends, unless a `Break`, a panic or
+    /// a stop ends it first. There may be many holds.
+    ///
+    /// # Panics
+    ///
+    /// If the members and the holds come to 2²⁴.
+    ///
+    /// ```
+    /// use std::ops::ControlFlow;
+    ///
+    /// let queue = pending_queue::PendingQueue::new();
+    /// let crew = queue.crew(2);
+    /// let hold = crew.hold();
+    /// let pool = std::thread::spawn(|| {
+    ///     crew.run_with(|_| 0, |sum, job: u32, _| {
+    ///         *sum += job;
+    ///         ControlFlow::<()>::Continue(())
+    ///     })
+    /// });
+    /// (1..=10).for_each(|job| queue.push(job));
+    /// drop(hold);
+    /// assert_eq!(pool.join().unwrap().states.iter().sum::<u32>(), 55);
+    /// ```
+    pub fn hold(&self) -> Hold {
+        Hold::new(&self.termination)
     }
 
     /// The ids of the members' workers, by index, for [`Worker::send_to`].
@@ -149,7 +237,7 @@ impl<T: Send> Crew<T> {
     /// Splits the crew into its members, for threads of your own. [`Member`] has an example.
     #[must_use]
     pub fn into_members(self) -> Vec<Member<T>> {
-        let member = |worker| Member::new(worker, Arc::clone(&self.roll));
+        let member = |worker| Member::new(worker, Arc::clone(&self.termination));
         self.workers.into_iter().map(member).collect()
     }
 
@@ -192,70 +280,125 @@ impl<T: Send> Crew<T> {
     {
         let states = (0..self.workers.len()).map(make_state);
         let mut states: Vec<Option<S>> = states.map(Some).collect();
-        let (roll, stack_size) = (Arc::clone(&self.roll), self.stack_size);
-        let first_break = Mutex::new(None);
+        let (termination, stack_size) = (Arc::clone(&self.termination), self.stack_size);
+        let first_break = FirstBreak::new();
 
-        let serve = |mut member: Member<T>, home: &mut Option<S>| {
+        let serve = |member: Member<T>, home: &mut Option<S>| {
             // Padded, because the calling thread's stack also holds what `work` has captured, which
             // every thread reads.
             let mut state = CachePadded::new(home.take().expect("each member is served once"));
-            while let Some(item) = member.pop_wait() {
-                if let ControlFlow::Break(value) = work(&mut state, item, member.worker()) {
-                    let mut first = first_break.lock().unwrap_or_else(PoisonError::into_inner);
-                    first.get_or_insert(value);
-                    roll.end();
-                }
-            }
+            member.serve(|item, worker| first_break.note(work(&mut state, item, worker)));
             *home = Some(state.into_inner());
         };
         let jobs = self.into_members().into_iter().zip(&mut states);
-        let spawn_error = run_all(
-            jobs.map(|(member, home)| || serve(member, home)),
-            stack_size,
-        );
+        let jobs = jobs.map(|(member, home)| || serve(member, home));
+        let spawn_error = run_all(jobs, stack_size);
 
-        let first_break = first_break.into_inner();
-        let outcome = match first_break.unwrap_or_else(PoisonError::into_inner) {
-            Some(value) => Outcome::Broke(value),
-            None if roll.is_drained() => Outcome::Drained,
-            None => Outcome::Stopped,
+        RunReport {
+            outcome: first_break.outcome(&termination),
+            states: states.into_iter().flatten().collect(),
+            spawn_error,
+        }
+    }
+
+    /// [`PendingQueue::run_levels`], with a state for each member and a hook between levels.
+    ///
+    /// `make_state` is as in [`run_with`](Self::run_with). `between` is called after each level that
+    /// was finished, the last one too, on any one of the threads and while no item is running. It
+    /// gets all the states by index, that level's depth, and the next level, to which it may add. Its
+    /// `Break` ends the run as that of `work` does.
+    ///
+    /// While there is a [`hold`](Self::hold), an empty level waits for items from outside.
+    ///
+    /// # Panics
+    ///
+    /// If one of the three closures does.
+    ///
+    /// ```
+    /// use std::ops::ControlFlow::{Break, Continue};
+    ///
+    /// let queue = pending_queue::PendingQueue::new();
+    /// queue.push(());
+    /// let mut widths = Vec::new();
+    /// let report = queue.crew(2).run_levels(
+    ///     |_index| 0,
+    ///     |count, (), _depth, next| {
+    ///         *count += 1;
+    ///         next.extend([(); 3]);
+    ///         Continue(())
+    ///     },
+    ///     |counts, depth, _next| {
+    ///         widths.push(counts.iter_mut().map(|count| std::mem::take(*count)).sum::<u32>());
+    ///         if depth == 3 { Break(()) } else { Continue(()) }
+    ///     },
+    /// );
+    /// assert_eq!(report.outcome, pending_queue::Outcome::Broke(()));
+    /// assert_eq!(widths, [1, 3, 9, 27]);
+    /// assert_eq!(queue.len(), 81);
+    /// ```
+    pub fn run_levels<S, B, M, F, H>(
+        self,
+        make_state: M,
+        work: F,
+        mut between: H,
+    ) -> RunReport<B, S>
+    where
+        S: Send,
+        B: Send,
+        M: FnMut(usize) -> S,
+        F: Fn(&mut S, T, u64, &mut Next<T>) -> ControlFlow<B> + Sync,
+        H: FnMut(&mut [&mut S], u64, &mut Next<T>) -> ControlFlow<B> + Send,
+    {
+        let states = (0..self.workers.len()).map(make_state);
+        let mut states: Vec<_> = states.map(CachePadded::new).collect();
+        let first_break = FirstBreak::new();
+        let spawn_error = {
+            let levels = Levels::new(
+                self.workers[0].queue(),
+                &self.termination,
+                states.iter_mut().map(|state| &mut **state),
+                |states, depth, next| first_break.note(between(states, depth, next)),
+            );
+            let work = |state: &mut S, item, depth, next: &mut Next<T>| {
+                first_break.note(work(state, item, depth, next))
+            };
+            let members = levels.members(self.workers).into_iter();
+            run_all(members.map(|member| || member.serve(work)), self.stack_size)
         };
         RunReport {
-            outcome,
-            states: states.into_iter().flatten().collect(),
+            outcome: first_break.outcome(&self.termination),
+            states: states.into_iter().map(CachePadded::into_inner).collect(),
             spawn_error,
         }
     }
 }
 
-/// Runs the first job on this thread and each of the others on its own. A job that gets no thread
-/// is dropped, which takes its member off the roll.
-fn run_all(
-    mut jobs: impl Iterator<Item = impl FnOnce() + Send>,
-    stack_size: Option<usize>,
-) -> Option<io::Error> {
-    thread::scope(|scope| {
-        let own = jobs.next().expect("a crew has at least one member");
-        let mut threads = Vec::new();
-        let mut spawn_error = None;
-        for (index, job) in jobs.enumerate() {
-            let mut builder = thread::Builder::new().name(format!("pending-{}", index + 1));
-            if let Some(bytes) = stack_size {
-                builder = builder.stack_size(bytes);
-            }
-            match builder.spawn_scoped(scope, job) {
-                Ok(thread) => threads.push(thread),
-                Err(error) => spawn_error = spawn_error.or(Some(error)),
-            }
+/// The value of a run's first `Break`.
+struct FirstBreak<B>(Mutex<Option<B>>);
+
+impl<B> FirstBreak<B> {
+    fn new() -> Self {
+        Self(Mutex::new(None))
+    }
+
+    #[inline]
+    fn note(&self, flow: ControlFlow<B>) -> ControlFlow<()> {
+        flow.map_break(|value| self.keep(value))
+    }
+
+    #[cold]
+    fn keep(&self, value: B) {
+        let mut first = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        first.get_or_insert(value);
+    }
+
+    fn outcome(self, termination: &Termination) -> Outcome<B> {
+        match self.0.into_inner().unwrap_or_else(PoisonError::into_inner) {
+            Some(value) => Outcome::Broke(value),
+            None if termination.is_drained() => Outcome::Drained,
+            None => Outcome::Stopped,
         }
-        own();
-        for thread in threads {
-            if let Err(payload) = thread.join() {
-                panic::resume_unwind(payload);
-            }
-        }
-        spawn_error
-    })
+    }
 }
 
 impl<T> fmt::Debug for Crew<T> {

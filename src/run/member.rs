@@ -1,13 +1,15 @@
 //! A worker that can wait for work, and knows when there will be no more.
 
 use std::fmt;
+use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::thread::{self, ThreadId};
 use std::time::Duration;
 
-use super::rest::{LONGEST_SLEEP, Rest, Step};
-use super::roll::{Roll, StopHandle};
-use crate::raw::Sleeper;
-use crate::{Worker, sync};
+use super::handles::StopHandle;
+use super::idle::{Look, Source, Waited, Waiter};
+use super::termination::{EndOnDrop, OUTSIDE_PERIOD, Termination};
+use crate::{Worker, WorkerId};
 
 /// One thread's place in a [`Crew`](crate::Crew), for a program that owns its threads.
 ///
@@ -35,27 +37,25 @@ use crate::{Worker, sync};
 /// ```
 pub struct Member<T> {
     worker: Worker<T>,
-    roll: Arc<Roll>,
-    sleeper: Sleeper,
-    /// A panic that was under way before the member was made is not its own.
-    made_in_panic: bool,
-}
-
-/// What an idle member finds.
-#[derive(PartialEq, Eq)]
-enum Survey {
-    Over,
-    Items,
-    Nothing,
+    termination: Arc<Termination>,
+    waiter: Waiter<T>,
+    /// The number of the last pop. It wraps.
+    pops: u32,
+    /// Outside a wait, this is true only after a time-out.
+    is_idle: bool,
+    /// The thread that made the member, if it was unwinding. That panic is not the member's own.
+    made_in_panic: Option<ThreadId>,
 }
 
 impl<T: Send> Member<T> {
-    pub(super) fn new(worker: Worker<T>, roll: Arc<Roll>) -> Self {
+    pub(super) fn new(worker: Worker<T>, termination: Arc<Termination>) -> Self {
         Self {
-            sleeper: worker.queue().raw.shared().sleepers.seats().sleeper(),
+            waiter: Waiter::new(worker.queue()),
             worker,
-            roll,
-            made_in_panic: std::thread::panicking(),
+            termination,
+            pops: 0,
+            is_idle: false,
+            made_in_panic: panicking_thread(),
         }
     }
 
@@ -69,115 +69,199 @@ impl<T: Send> Member<T> {
     /// If the member's worker has been replaced with one of another queue.
     #[inline]
     pub fn pop_wait(&mut self) -> Option<T> {
-        if self.roll.is_over() {
-            return None;
+        self.pop_at_once().or_else(|| self.pop_patiently(self.pops))
+    }
+
+    /// [`pop_wait`](Self::pop_wait), which gives up after `timeout`. With zero, it looks once.
+    ///
+    /// A member that has timed out still counts as waiting, until it next pops or calls
+    /// [`worker`](Self::worker). So a crew whose members only poll comes to an end too, and may do
+    /// so between two calls. To push items after a time-out, keep a [`Hold`](crate::Hold).
+    ///
+    /// # Panics
+    ///
+    /// As `pop_wait` does.
+    ///
+    /// ```
+    /// use pending_queue::{PendingQueue, Waited};
+    /// use std::time::Duration;
+    ///
+    /// let queue = PendingQueue::new();
+    /// let crew = queue.crew(1);
+    /// let hold = crew.hold();
+    /// let mut member = crew.into_members().remove(0);
+    /// let moment = Duration::from_millis(1);
+    ///
+    /// assert_eq!(member.pop_wait_timeout(moment), Waited::TimedOut);
+    /// queue.push(7);
+    /// drop(hold);
+    /// assert_eq!(member.pop_wait_timeout(moment), Waited::Item(7));
+    /// assert_eq!(member.pop_wait_timeout(moment), Waited::Over);
+    /// ```
+    #[inline]
+    pub fn pop_wait_timeout(&mut self, timeout: Duration) -> Waited<T> {
+        match self.pop_at_once() {
+            Some(item) => Waited::Item(item),
+            None => self.pop_slowly(self.pops, timeout),
         }
-        self.worker.pop().or_else(|| self.wait())
     }
 
     /// The member's worker, through which it pushes.
     #[inline]
     pub fn worker(&mut self) -> &mut Worker<T> {
+        if self.is_idle {
+            self.go_busy();
+        }
         &mut self.worker
     }
 
     /// A handle that stops this member's crew.
     #[must_use]
     pub fn stop_handle(&self) -> StopHandle {
-        StopHandle(Arc::clone(&self.roll))
+        StopHandle(Arc::clone(&self.termination))
+    }
+
+    /// Calls `work` on each item until the run is over, and ends it on a `Break` or a panic.
+    ///
+    /// This is a loop on `pop_wait` whose count can stay in a register.
+    #[inline]
+    pub(super) fn serve(mut self, mut work: impl FnMut(T, &mut Worker<T>) -> ControlFlow<()>) {
+        let termination = &*Arc::clone(&self.termination);
+        let _end = EndOnDrop(termination);
+        let mut pops = 0;
+        loop {
+            let item = match next_pop(&mut self.worker, termination, &mut pops) {
+                Some(item) => item,
+                None => match self.pop_patiently(pops) {
+                    Some(item) => item,
+                    None => return,
+                },
+            };
+            if work(item, &mut self.worker).is_break() {
+                return;
+            }
+        }
+    }
+
+    #[inline]
+    fn pop_at_once(&mut self) -> Option<T> {
+        next_pop(&mut self.worker, &self.termination, &mut self.pops)
     }
 
     #[cold]
     #[inline(never)]
-    fn wait(&mut self) -> Option<T> {
-        let seats = self.worker.queue().raw.shared().sleepers.seats();
-        let at_home = self.sleeper.seats().are(seats);
+    fn pop_patiently(&mut self, pops: u32) -> Option<T> {
+        match self.pop_slowly(pops, Duration::MAX) {
+            Waited::Item(item) => Some(item),
+            Waited::TimedOut | Waited::Over => None,
+        }
+    }
+
+    /// Finishes pop number `pops`, which was interrupted or found nothing.
+    #[cold]
+    #[inline(never)]
+    fn pop_slowly(&mut self, pops: u32, timeout: Duration) -> Waited<T> {
+        if self.termination.is_over() {
+            return Waited::Over;
+        }
         assert!(
-            at_home,
+            self.waiter.is_on(self.worker.queue()),
             "a member's worker was replaced with one of another queue"
         );
-        self.roll.go_idle();
-        let mut rest = Rest::new();
-        let mut was_woken = false;
-        let item = loop {
-            let step = match survey(&self.roll, &mut self.worker) {
-                Survey::Nothing => rest.after_nothing(),
-                Survey::Items if self.roll.go_busy() => {
-                    if let Some(item) = self.worker.pop() {
-                        break Some(item);
-                    }
-                    self.roll.go_idle();
-                    rest.after_near_miss()
+        if !self.is_idle {
+            if pops % OUTSIDE_PERIOD == 0 {
+                if let Some(item) = self.worker.pop() {
+                    return Waited::Item(item);
                 }
-                Survey::Items | Survey::Over => break None,
-            };
-            let woken = match step {
-                Step::Spun => false,
-                Step::Nap(length) => self.nap(length),
-                Step::Sleep(length) => self.sleep(length),
-            };
-            if woken {
-                was_woken = true;
-                rest.restart();
             }
-        };
-        if was_woken {
-            // The bell may have been disarmed for this member, which is not going to arm it again.
-            self.sleeper.seats().wake_one();
+            self.termination.go_idle();
         }
-        item
-    }
-
-    /// Returns whether somebody woke this member.
-    fn nap(&self, length: Duration) -> bool {
-        self.sleeper.sit(|| {
-            if !self.roll.is_over() {
-                sync::nap(length);
-            }
-        })
-    }
-
-    /// Steps S1 to S4 of the bell. Returns whether somebody woke this member.
-    fn sleep(&mut self, unguarded_length: Duration) -> bool {
-        self.sleeper.sit(|| {
-            let shared = self.worker.queue().raw.shared();
-            let guarded = shared.sleepers.arm(&shared.barrier);
-            match survey(&self.roll, &mut self.worker) {
-                Survey::Nothing if guarded => sync::sleep(LONGEST_SLEEP),
-                Survey::Nothing => sync::nap(unguarded_length),
-                Survey::Items | Survey::Over => {}
-            }
-        })
+        let mut source = WholeQueue {
+            worker: &mut self.worker,
+            termination: &self.termination,
+        };
+        let waited = self.waiter.wait(&mut source, timeout);
+        self.is_idle = matches!(waited, Waited::TimedOut);
+        if self.is_idle {
+            // An idle member must not pop, so its next try is made one that is interrupted.
+            self.pops = u32::MAX;
+        }
+        waited
     }
 }
 
-/// Looks for items without taking any, and ends the run if it is drained: steps 1 to 3 of the roll.
-fn survey<T: Send>(roll: &Roll, worker: &mut Worker<T>) -> Survey {
-    let census = roll.census();
-    let empty = worker.sees_empty_queue();
-    if empty && census.all_idle() {
-        roll.mark_drained(census);
+impl<T> Member<T> {
+    /// If it is too late for that, the run is over, and the next pop says so.
+    #[cold]
+    fn go_busy(&mut self) {
+        self.is_idle = false;
+        self.termination.go_busy();
     }
-    if roll.is_over() {
-        Survey::Over
-    } else if empty {
-        Survey::Nothing
-    } else {
-        Survey::Items
+}
+
+/// The fast path: counts a pop, and makes it unless it is interrupted.
+#[inline(always)]
+fn next_pop<T: Send>(worker: &mut Worker<T>, end: &Termination, pops: &mut u32) -> Option<T> {
+    *pops = pops.wrapping_add(1);
+    if end.interrupts(*pops) {
+        return None;
+    }
+    worker.pop()
+}
+
+fn panicking_thread() -> Option<ThreadId> {
+    thread::panicking().then(|| thread::current().id())
+}
+
+/// Any item of the queue will do.
+struct WholeQueue<'m, T> {
+    worker: &'m mut Worker<T>,
+    termination: &'m Termination,
+}
+
+impl<T: Send> Source<T> for WholeQueue<'_, T> {
+    fn lane(&self) -> WorkerId {
+        self.worker.id()
+    }
+
+    fn is_over(&self) -> bool {
+        self.termination.is_over()
+    }
+
+    /// Ends the run if it is drained: steps 1 to 3 of termination.
+    fn look(&mut self) -> Look {
+        let snapshot = self.termination.snapshot();
+        let empty = self.worker.sees_empty_queue();
+        if empty && snapshot.all_idle() {
+            self.termination.mark_drained(snapshot);
+        }
+        Look::of(self.is_over(), empty)
+    }
+
+    fn take(&mut self) -> Option<T> {
+        if !self.termination.go_busy() {
+            return None;
+        }
+        let item = self.worker.pop();
+        if item.is_none() {
+            self.termination.go_idle();
+        }
+        item
     }
 }
 
 impl<T> Drop for Member<T> {
     fn drop(&mut self) {
-        // Outside `wait`, a member is busy unless it has seen that the run is over.
-        if self.roll.is_over() {
+        if self.termination.is_over() {
             return;
         }
-        if std::thread::panicking() && !self.made_in_panic {
-            self.roll.end();
-        } else {
-            self.roll.leave();
+        if panicking_thread().is_some_and(|thread| Some(thread) != self.made_in_panic) {
+            return self.termination.end();
         }
+        if self.is_idle {
+            self.go_busy();
+        }
+        self.termination.leave();
     }
 }
 

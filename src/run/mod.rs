@@ -1,10 +1,16 @@
-//! Draining a queue: threads, waiting, and knowing when the work is done.
+//! Draining a queue: threads, waiting, knowing when the work is done, and going level by level.
 
+mod backoff;
 mod crew;
+mod handles;
+mod idle;
+pub(crate) mod levels;
 mod member;
-mod rest;
-mod roll;
+pub(crate) mod termination;
+mod threads;
 
 pub use crew::{Crew, Outcome, RunReport};
+pub use handles::{Hold, StopHandle};
+pub use idle::Waited;
+pub use levels::Next;
 pub use member::Member;
-pub use roll::StopHandle;

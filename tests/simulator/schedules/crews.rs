@@ -4,6 +4,7 @@
 
 use std::cell::Cell;
 use std::rc::Rc;
+use std::time::Duration;
 
 use super::calls::Call;
 use super::ledger::{self, Item};
@@ -11,11 +12,18 @@ use super::machine::{self, Body, Status};
 use super::scheduler::Scheduler;
 use super::{Setup, reach};
 use crate::input::Input;
+use crate::run::Waited;
 use crate::{Member, StopHandle, WorkerId};
 
 const MAX_ACTS: usize = 6;
 /// Time-outs in a row without progress, after which the waiting threads count as settled.
 const PATIENCE: usize = 2;
+/// For a poll, for a nap or two, and for a sleep.
+const TIMEOUTS: [Duration; 3] = [
+    Duration::ZERO,
+    Duration::from_micros(1100),
+    Duration::from_secs(1),
+];
 
 /// What a thread does with an item.
 #[derive(Clone, Copy)]
@@ -46,7 +54,7 @@ impl Act {
 struct Watch {
     handle: StopHandle,
     stopped: Cell<bool>,
-    /// Members that are outside `pop_wait`, and will call it again.
+    /// The hold, and the members that are not waiting but will wait again.
     busy: Cell<usize>,
     /// How many items a drained run may leave behind.
     excused: Cell<usize>,
@@ -59,11 +67,32 @@ impl Watch {
         assert!(self.handle.is_over());
     }
 
-    fn serve(&self, mut member: Member<Item>, acts: Vec<Act>) {
+    /// Waits in one call, or in many that time out. Returns whether there was an item.
+    fn wait(member: &mut Member<Item>, timeout: Option<Duration>) -> bool {
+        let Some(timeout) = timeout else {
+            return member.pop_wait().is_some();
+        };
+        let mut is_first = true;
+        loop {
+            match member.pop_wait_timeout(timeout) {
+                Waited::Item(_) => return true,
+                Waited::Over => return false,
+                Waited::TimedOut => reach("a wait timed out"),
+            }
+            if std::mem::take(&mut is_first) {
+                // This makes it busy until its next call.
+                member.worker();
+            } else {
+                machine::park(Status::Napping);
+            }
+        }
+    }
+
+    fn serve(&self, mut member: Member<Item>, timeout: Option<Duration>, acts: Vec<Act>) {
         let mut acts = acts.into_iter();
         loop {
             self.busy.set(self.busy.get() - 1);
-            if member.pop_wait().is_none() {
+            if !Self::wait(&mut member, timeout) {
                 break;
             }
             self.busy.set(self.busy.get() + 1);
@@ -108,43 +137,70 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
         excused: Cell::new(0),
     });
 
+    let has_outsider = input.one_in(3);
+    let hold = (has_outsider && input.one_in(2)).then(|| crew.hold());
+    watch.busy.set(size + usize::from(hold.is_some()));
+
     let mut bodies: Vec<Body> = Vec::new();
     for member in crew.into_members() {
         let length = input.below(MAX_ACTS + 1);
         let acts: Vec<_> = (0..length).map(|_| Act::new(&mut input, &ids)).collect();
+        let timeout = input.one_in(4).then(|| input.pick(&TIMEOUTS));
         let watch = watch.clone();
-        bodies.push(Box::new(move || watch.serve(member, acts)));
+        bodies.push(Box::new(move || watch.serve(member, timeout, acts)));
     }
-    if input.one_in(4) {
+    if has_outsider {
+        let dwells = input.one_in(2);
         let (pushes, stops) = (input.below(4), input.one_in(2));
         let (queue, watch, capacity) = (setup.queue.clone(), watch.clone(), setup.capacity);
         bodies.push(Box::new(move || {
             for pushed in 1..=pushes {
-                // A push from outside may come too late for the run. While it is in flight, it may
-                // also hide a block of earlier items.
-                watch.excused.set(pushed + capacity);
+                // A push from outside may come too late for a run that is not held. While it is in
+                // flight, it may also hide a block of earlier items.
+                if hold.is_none() {
+                    watch.excused.set(pushed + capacity);
+                }
                 ledger::add(1, |items| items.for_each(|item| queue.push(item)));
+            }
+            if let Some(hold) = hold {
+                if dwells {
+                    machine::suspend(Status::Away);
+                    reach("a hold kept a run open");
+                }
+                watch.busy.set(watch.busy.get() - 1);
+                drop(hold);
             }
             if stops {
                 watch.stop();
             }
         }));
     }
+    supervise(input, bodies, |frozen| {
+        let allowed = usize::from(frozen) * setup.capacity + setup.out_of_reach(size);
+        let queued = ledger::queued();
+        assert!(queued <= allowed, "a member waits beside {queued} items");
+        assert!(frozen || !watch.stopped.get(), "a member missed the stop");
+    })
+}
+
+/// Runs the threads to their end. Whenever they have settled with some of them waiting, it calls
+/// `check` with whether one is frozen.
+pub(super) fn supervise<'b>(
+    input: Input<'b>,
+    bodies: Vec<Body>,
+    check: impl Fn(bool),
+) -> Scheduler<'b> {
     let threads = bodies.len();
     let mut scheduler = Scheduler::new(input, threads);
     bodies.into_iter().for_each(|body| scheduler.spawn(body));
-
     loop {
         settle(&mut scheduler);
         if scheduler.count(Status::Done) == threads {
-            break;
+            return scheduler;
         }
         let frozen = scheduler.frozen().is_some();
         if scheduler.count(Status::Sleeping) + scheduler.count(Status::Napping) > 0 {
-            let allowed = usize::from(frozen) * setup.capacity + setup.out_of_reach(size);
-            let queued = ledger::queued();
-            assert!(queued <= allowed, "a member waits beside {queued} items");
-            assert!(frozen || !watch.stopped.get(), "a member missed the stop");
+            check(frozen);
             if frozen {
                 reach("members waited for a frozen one");
             }
@@ -156,7 +212,6 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
             scheduler.thaw();
         }
     }
-    scheduler
 }
 
 /// Runs, and lets waits time out, until that gets no item taken and no thread finished.

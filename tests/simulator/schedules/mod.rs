@@ -8,6 +8,7 @@ mod crews;
 mod fairness;
 pub(crate) mod heap;
 mod ledger;
+mod levels;
 pub(crate) mod machine;
 mod scheduler;
 pub mod sharing;
@@ -39,6 +40,7 @@ pub enum Scenario {
     Workers,
     Crew,
     Fairness,
+    Levels,
 }
 
 /// What happened in a run. The same input always gives the same.
@@ -98,6 +100,7 @@ pub fn check(scenario: Scenario, bytes: &[u8]) -> Record {
         Scenario::Workers => workers::play(&setup, input),
         Scenario::Crew => crews::play(&setup, input),
         Scenario::Fairness => fairness::play(&setup, input),
+        Scenario::Levels => levels::play(&setup, input),
     };
     let turns = scheduler.finish();
 

@@ -38,6 +38,8 @@ fn crews_lose_no_wake_up_and_end_when_the_work_does() {
         "a member left",
         "a run stopped",
         "a run drained",
+        "a wait timed out",
+        "a hold kept a run open",
         "members waited for a frozen one",
     ];
     let expected = [&IN_EVERY_SCENARIO[..], &own].concat();
@@ -59,8 +61,25 @@ fn no_stream_starves_a_waiting_item() {
 }
 
 #[test]
+fn levels_keep_their_order_spread_and_end() {
+    let own = [
+        "a sleeper woken",
+        "two members shared a level",
+        "a third level",
+        "levels drained",
+        "levels cut short",
+        "held levels waited for more",
+        "members waited for a frozen one",
+    ];
+    let expected = [&IN_EVERY_SCENARIO[..], &own].concat();
+    check_seeds(10_000, INPUT_BYTES, &expected, |bytes| {
+        check(Scenario::Levels, bytes).reached
+    });
+}
+
+#[test]
 fn an_input_replays_exactly() {
-    for scenario in [Scenario::Workers, Scenario::Crew] {
+    for scenario in [Scenario::Workers, Scenario::Crew, Scenario::Levels] {
         check_seeds(200, INPUT_BYTES, &IN_EVERY_SCENARIO, |bytes| {
             let record = check(scenario, bytes);
             assert_eq!(record, check(scenario, bytes));
