@@ -8,14 +8,14 @@ use std::time::Duration;
 use std::{iter, thread};
 
 use pending_queue::{Next, Outcome, PendingQueue};
-use support::{Ledger, Mode, drain, in_both_modes, scaled, sorted};
+use support::{Ledger, Mode, drain, in_every_mode, scaled, sorted};
 
 const GO_ON: ControlFlow<()> = Continue(());
 
 /// Long enough for idle members to be asleep.
 const DOZE: Duration = Duration::from_millis(30);
 
-in_both_modes!(
+in_every_mode!(
     a_grid_gets_its_exact_distances,
     no_item_starts_before_the_level_above_has_finished,
     blocking_items_spread_after_any_number_of_narrow_levels,

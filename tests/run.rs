@@ -31,7 +31,7 @@ fn finish_tree(queue: &PendingQueue<usize>, threads: usize, size: usize, ledger:
     ledger.assert_each_once();
 }
 
-support::in_both_modes!(
+support::in_every_mode!(
     a_tree_is_drained_on_any_number_of_threads,
     short_runs_neither_hang_nor_end_early,
     a_run_takes_the_items_of_a_stalled_outside_worker,
@@ -73,7 +73,7 @@ fn short_runs_neither_hang_nor_end_early(mode: Mode) {
 fn a_run_takes_the_items_of_a_stalled_outside_worker(mode: Mode) {
     let queue = mode.queue();
     let mut outsider = queue.worker();
-    outsider.extend([99, 0]);
+    outsider.extend(mode.in_pop_order([99, 0]));
     assert_eq!(outsider.pop(), Some(99));
     finish_tree(&queue, 2, 50, &Ledger::new(50));
 }
@@ -177,7 +177,12 @@ fn no_item_is_taken_after_a_break(mode: Mode) {
         queue.run(1, |id, _| if id == 3 { Break(id) } else { Continue(()) }),
         Break(3)
     );
-    assert_eq!(queue.len(), 6);
+    let done = mode
+        .in_pop_order(0..10)
+        .into_iter()
+        .take_while(|id| *id != 3)
+        .count();
+    assert_eq!(queue.len(), 9 - done);
 }
 
 fn a_panic_on_any_thread_stops_the_sleepers_and_reaches_the_caller(mode: Mode) {
@@ -313,7 +318,7 @@ fn two_runs_share_a_queue(mode: Mode) {
 }
 
 #[cfg(all(target_pointer_width = "64", not(miri)))]
-support::in_both_modes!(a_thread_that_fails_to_spawn_loses_nothing);
+support::in_every_mode!(a_thread_that_fails_to_spawn_loses_nothing);
 
 #[cfg(all(target_pointer_width = "64", not(miri)))]
 fn a_thread_that_fails_to_spawn_loses_nothing(mode: Mode) {

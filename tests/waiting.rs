@@ -7,14 +7,14 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use pending_queue::{Member, Outcome, PendingQueue, Waited};
-use support::{Ledger, Mode, concurrently, in_both_modes};
+use support::{Ledger, Mode, concurrently, in_every_mode, scaled};
 
 const GO_ON: ControlFlow<()> = Continue(());
 
 /// Long enough for idle members to be asleep.
 const DOZE: Duration = Duration::from_millis(60);
 
-in_both_modes!(
+in_every_mode!(
     a_held_run_does_every_job_from_outside,
     the_last_hold_ends_the_run,
     a_stop_or_a_break_overrides_a_hold,
@@ -24,7 +24,8 @@ in_both_modes!(
     using_the_worker_after_a_time_out_makes_a_member_busy,
     a_member_can_leave_after_a_time_out,
     threads_that_time_out_can_meet,
-    a_send_wakes_the_member_that_it_is_for
+    a_send_wakes_the_member_that_it_is_for,
+    busy_members_take_up_items_from_outside
 );
 
 fn members<T: Send, const N: usize>(queue: &PendingQueue<T>) -> [Member<T>; N] {
@@ -194,6 +195,67 @@ fn a_send_wakes_the_member_that_it_is_for(mode: Mode) {
     assert!(arrived >= 18, "{arrived} of 24 items reached their member");
     drop(hold);
     assert_eq!(run.join().unwrap().outcome, Outcome::Drained);
+}
+
+/// Two members, in step, each have a job that pushes itself again.
+fn busy_members_take_up_items_from_outside(mode: Mode) {
+    type Arrival = fn(&PendingQueue<bool>, &mut Vec<Member<bool>>);
+    let arrivals: [Arrival; 5] = [
+        |queue, _| queue.push(true),
+        |_, members| members[2].worker().push(true),
+        |queue, members| queue.worker().send_to(members[0].worker().id(), [true]),
+        |queue, members| {
+            members.truncate(2);
+            queue.push(true);
+        },
+        |queue, members| {
+            members.truncate(2);
+            let mut old = std::mem::replace(members[0].worker(), queue.worker());
+            let job = old.pop_local();
+            members[0].worker().extend(job);
+            old.push(true);
+        },
+    ];
+    for (case, arrive) in arrivals.into_iter().enumerate() {
+        let queue = mode.queue();
+        let mut members = queue.crew(3).into_members();
+        members[..2]
+            .iter_mut()
+            .for_each(|it| it.worker().push(false));
+        let round = |members: &mut [Member<bool>]| {
+            members[..2].iter_mut().any(|member| {
+                let is_from_outside = member.pop_wait().unwrap();
+                member.worker().push(false);
+                is_from_outside
+            })
+        };
+        assert!(!(0..scaled(3000)).any(|_| round(&mut members)));
+        arrive(&queue, &mut members);
+        members.truncate(2);
+        // What is sent to a FIFO member is its own, and waits for the block that it is filling.
+        let most = if case == 2 && !mode.is_lifo() {
+            8192
+        } else {
+            4096
+        };
+        assert!((0..most).any(|_| round(&mut members)), "case {case}");
+    }
+}
+
+#[test]
+fn a_backlog_outside_drains_while_the_crew_is_busy() {
+    let queue = PendingQueue::new();
+    let [mut member] = members(&queue);
+    member.worker().push(false);
+    (&queue).extend([true; 200]);
+    let mut taken = 0;
+    for _ in 0..4096 + 200 * 16 {
+        match member.pop_wait().unwrap() {
+            true => taken += 1,
+            false => member.worker().push(false),
+        }
+    }
+    assert_eq!(taken, 200);
 }
 
 /// Each passes one barrier as it falls asleep, and none when it looks again each second.

@@ -9,6 +9,12 @@ use support::input::Input;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut input = Input(bytes);
-    let scenario = input.pick(&[Scenario::Workers, Scenario::Crew, Scenario::Fairness, Scenario::Levels]);
+    let scenario = input.pick(&[
+        Scenario::Workers,
+        Scenario::Crew,
+        Scenario::Fairness,
+        Scenario::Levels,
+        Scenario::BusyCrew,
+    ]);
     schedules::check(scenario, input.0);
 });

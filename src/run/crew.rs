@@ -6,6 +6,7 @@ use std::{fmt, io};
 
 use crossbeam_utils::CachePadded;
 
+use super::fairness::CrewLanes;
 use super::handles::{Hold, StopHandle};
 use super::levels::{Levels, Next};
 use super::member::Member;
@@ -21,6 +22,9 @@ impl<T: Send> PendingQueue<T> {
     /// ends when all its threads are idle and the queue is empty, whatever other handles exist, or
     /// at the first `Break`, which leaves the unprocessed items in the queue. A push or a pop from
     /// outside the run that overlaps its end can leave items too, up to a block of older ones.
+    ///
+    /// Each thread does its own items first, but looks for items from outside the run at least once
+    /// in 4,096.
     ///
     /// If a thread cannot be spawned, the others do its share. For per-thread state, or to stop a
     /// run or hold it open from outside, use [`crew`](Self::crew).
@@ -237,7 +241,8 @@ impl<T: Send> Crew<T> {
     /// Splits the crew into its members, for threads of your own. [`Member`] has an example.
     #[must_use]
     pub fn into_members(self) -> Vec<Member<T>> {
-        let member = |worker| Member::new(worker, Arc::clone(&self.termination));
+        let lanes = Arc::new(CrewLanes::new(self.worker_ids()));
+        let member = |worker| Member::new(worker, &self.termination, &lanes);
         self.workers.into_iter().map(member).collect()
     }
 

@@ -30,6 +30,8 @@ use crate::{PendingQueue, Worker, WorkerId};
 
 /// A level is worth joining once it has lasted this long.
 const WORTH_JOINING: Duration = Duration::from_micros(if CHECKED { 0 } else { 4 });
+/// It is so at once for a member that has this many of its items in its own lane.
+const OWN_ITEMS_WORTH_JOINING: usize = 128;
 
 /// A member that is alone looks in the inbox once in this many levels, and before the end.
 const INBOX_PERIOD: u64 = 64;
@@ -267,7 +269,7 @@ where
         let snapshot = termination.snapshot();
         let (depth, was_shared) = (boundary.depth, boundary.was_shared);
         let Next(worker) = &mut self.workers[side(depth)];
-        let mut is_empty = worker.sees_empty_queue();
+        let mut is_empty = worker.is_empty() && worker.sees_empty_queue();
         if is_empty || was_shared || depth % INBOX_PERIOD == 0 {
             if !self.inbox.sees_empty_queue() {
                 // No more than there are now, or a fast producer would keep the level shut.
@@ -295,7 +297,8 @@ where
 
     /// Watches the level for a moment, unless it is plainly worth joining.
     fn is_worth_joining(&self, depth: u64) -> bool {
-        if depth == NO_LEVEL || depth == self.depth {
+        let own_items = self.workers[side(depth)].0.len();
+        if depth == NO_LEVEL || depth == self.depth || own_items >= OWN_ITEMS_WORTH_JOINING {
             return true;
         }
         let start = Instant::now();

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::thread::{self, ThreadId};
 use std::time::Duration;
 
+use super::fairness::{CrewLanes, LOOK_AGAIN_AFTER};
 use super::handles::StopHandle;
 use super::idle::{Look, Source, Waited, Waiter};
 use super::termination::{EndOnDrop, OUTSIDE_PERIOD, Termination};
@@ -39,6 +40,9 @@ pub struct Member<T> {
     worker: Worker<T>,
     termination: Arc<Termination>,
     waiter: Waiter<T>,
+    crew_lanes: Arc<CrewLanes>,
+    /// The lane that the member began with.
+    lane: WorkerId,
     /// The number of the last pop. It wraps.
     pops: u32,
     /// Outside a wait, this is true only after a time-out.
@@ -48,11 +52,17 @@ pub struct Member<T> {
 }
 
 impl<T: Send> Member<T> {
-    pub(super) fn new(worker: Worker<T>, termination: Arc<Termination>) -> Self {
+    pub(super) fn new(
+        worker: Worker<T>,
+        termination: &Arc<Termination>,
+        crew_lanes: &Arc<CrewLanes>,
+    ) -> Self {
         Self {
             waiter: Waiter::new(worker.queue()),
+            crew_lanes: Arc::clone(crew_lanes),
+            lane: worker.id(),
             worker,
-            termination,
+            termination: Arc::clone(termination),
             pops: 0,
             is_idle: false,
             made_in_panic: panicking_thread(),
@@ -69,7 +79,7 @@ impl<T: Send> Member<T> {
     /// If the member's worker has been replaced with one of another queue.
     #[inline]
     pub fn pop_wait(&mut self) -> Option<T> {
-        self.pop_at_once().or_else(|| self.pop_patiently(self.pops))
+        self.pop_at_once().or_else(|| self.pop_patiently())
     }
 
     /// [`pop_wait`](Self::pop_wait), which gives up after `timeout`. With zero, it looks once.
@@ -102,7 +112,7 @@ impl<T: Send> Member<T> {
     pub fn pop_wait_timeout(&mut self, timeout: Duration) -> Waited<T> {
         match self.pop_at_once() {
             Some(item) => Waited::Item(item),
-            None => self.pop_slowly(self.pops, timeout),
+            None => self.pop_slowly(timeout),
         }
     }
 
@@ -123,23 +133,26 @@ impl<T: Send> Member<T> {
 
     /// Calls `work` on each item until the run is over, and ends it on a `Break` or a panic.
     ///
-    /// This is a loop on `pop_wait` whose count can stay in a register.
+    /// This is a loop on `pop_wait` whose inner part makes no call of its own, so that the count
+    /// stays in a register, and the compiler can give each order its own copy.
     #[inline]
     pub(super) fn serve(mut self, mut work: impl FnMut(T, &mut Worker<T>) -> ControlFlow<()>) {
         let termination = &*Arc::clone(&self.termination);
         let _end = EndOnDrop(termination);
-        let mut pops = 0;
-        loop {
-            let item = match next_pop(&mut self.worker, termination, &mut pops) {
-                Some(item) => item,
-                None => match self.pop_patiently(pops) {
-                    Some(item) => item,
-                    None => return,
-                },
-            };
-            if work(item, &mut self.worker).is_break() {
-                return;
+        let mut first = self.pop_wait();
+        while let Some(mut item) = first {
+            let mut pops = self.pops;
+            loop {
+                if work(item, &mut self.worker).is_break() {
+                    return;
+                }
+                match next_pop(&mut self.worker, termination, &mut pops) {
+                    Some(next) => item = next,
+                    None => break,
+                }
             }
+            self.pops = pops;
+            first = self.pop_patiently();
         }
     }
 
@@ -150,17 +163,17 @@ impl<T: Send> Member<T> {
 
     #[cold]
     #[inline(never)]
-    fn pop_patiently(&mut self, pops: u32) -> Option<T> {
-        match self.pop_slowly(pops, Duration::MAX) {
+    fn pop_patiently(&mut self) -> Option<T> {
+        match self.pop_slowly(Duration::MAX) {
             Waited::Item(item) => Some(item),
             Waited::TimedOut | Waited::Over => None,
         }
     }
 
-    /// Finishes pop number `pops`, which was interrupted or found nothing.
+    /// Finishes a pop that was interrupted or found nothing.
     #[cold]
     #[inline(never)]
-    fn pop_slowly(&mut self, pops: u32, timeout: Duration) -> Waited<T> {
+    fn pop_slowly(&mut self, timeout: Duration) -> Waited<T> {
         if self.termination.is_over() {
             return Waited::Over;
         }
@@ -169,8 +182,8 @@ impl<T: Send> Member<T> {
             "a member's worker was replaced with one of another queue"
         );
         if !self.is_idle {
-            if pops % OUTSIDE_PERIOD == 0 {
-                if let Some(item) = self.worker.pop() {
+            if self.pops % OUTSIDE_PERIOD == 0 {
+                if let Some(item) = self.pop_outside().or_else(|| self.worker.pop()) {
                     return Waited::Item(item);
                 }
             }
@@ -187,6 +200,15 @@ impl<T: Send> Member<T> {
             self.pops = u32::MAX;
         }
         waited
+    }
+
+    fn pop_outside(&mut self) -> Option<T> {
+        if self.worker.id() != self.lane {
+            self.crew_lanes.give_up(self.lane);
+        }
+        let item = self.crew_lanes.pop_outside(&mut self.worker)?;
+        self.pops = LOOK_AGAIN_AFTER.wrapping_neg();
+        Some(item)
     }
 }
 
@@ -261,6 +283,7 @@ impl<T> Drop for Member<T> {
         if self.is_idle {
             self.go_busy();
         }
+        self.crew_lanes.give_up(self.lane);
         self.termination.leave();
     }
 }

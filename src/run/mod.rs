@@ -2,6 +2,7 @@
 
 mod backoff;
 mod crew;
+mod fairness;
 mod handles;
 mod idle;
 pub(crate) mod levels;

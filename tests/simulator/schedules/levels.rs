@@ -146,7 +146,11 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
         }
     });
     if levels.queues.iter().any(|it| it.stats().hand_overs > 0) {
-        reach("a hand-over");
+        reach(if setup.lifo {
+            "a stack asked"
+        } else {
+            "a hand-over"
+        });
     }
     drop(levels);
 

@@ -3,6 +3,7 @@
 //! The code under test is the library's own source: see `lib.rs`. The atomics inside
 //! `haphazard` and `Arc` are real, so they take effect at once and are not steps.
 
+mod busy_crews;
 mod calls;
 mod crews;
 mod fairness;
@@ -41,6 +42,7 @@ pub enum Scenario {
     Crew,
     Fairness,
     Levels,
+    BusyCrew,
 }
 
 /// What happened in a run. The same input always gives the same.
@@ -101,6 +103,7 @@ pub fn check(scenario: Scenario, bytes: &[u8]) -> Record {
         Scenario::Crew => crews::play(&setup, input),
         Scenario::Fairness => fairness::play(&setup, input),
         Scenario::Levels => levels::play(&setup, input),
+        Scenario::BusyCrew => busy_crews::play(&setup, input),
     };
     let turns = scheduler.finish();
 

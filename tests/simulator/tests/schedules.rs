@@ -61,6 +61,18 @@ fn no_stream_starves_a_waiting_item() {
 }
 
 #[test]
+fn a_busy_crew_starves_no_item_from_outside() {
+    let expected = [
+        "a busy crew took items from outside",
+        "items waited where a member had left",
+        "a hand-over",
+    ];
+    check_seeds(3000, INPUT_BYTES, &expected, |bytes| {
+        check(Scenario::BusyCrew, bytes).reached
+    });
+}
+
+#[test]
 fn levels_keep_their_order_spread_and_end() {
     let own = [
         "a sleeper woken",

@@ -1,0 +1,39 @@
+//! Taking up items from outside the crew.
+//!
+//! A member pops its own items first, so members whose items push more would never steal. Each
+//! therefore stops now and then to try the lanes that no member serves.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::sync::AtomicBool;
+use crate::{Worker, WorkerId};
+
+/// After a member has found an item outside, it looks again this many pops later.
+pub(super) const LOOK_AGAIN_AFTER: u32 = 16;
+
+/// The members' lanes, sorted, and whether each is still served. Relaxed throughout: a stale
+/// answer only puts an item off until the next look.
+pub(super) struct CrewLanes(Box<[(WorkerId, AtomicBool)]>);
+
+impl CrewLanes {
+    pub(super) fn new(mut ids: Vec<WorkerId>) -> Self {
+        ids.sort_unstable();
+        Self(
+            ids.into_iter()
+                .map(|id| (id, AtomicBool::new(true)))
+                .collect(),
+        )
+    }
+
+    /// Makes a lane count as outside, once its member has left or has changed its worker.
+    pub(super) fn give_up(&self, lane: WorkerId) {
+        if let Ok(index) = self.0.binary_search_by_key(&lane, |(id, _)| *id) {
+            self.0[index].1.store(false, Relaxed);
+        }
+    }
+
+    pub(super) fn pop_outside<T: Send>(&self, worker: &mut Worker<T>) -> Option<T> {
+        let served = self.0.iter().filter(|(_, served)| served.load(Relaxed));
+        worker.pop_outside(&Vec::from_iter(served.map(|(id, _)| *id)))
+    }
+}
