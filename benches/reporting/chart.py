@@ -22,7 +22,7 @@ WORKLOADS = [
     ("queens", "14 queens", "depth-first"),
     ("uts-t1", "Unbalanced Tree Search", "depth-first, tree T1"),
     ("grid-4000x4000", "Breadth-first search", "4,000 by 4,000 grid"),
-    ("paxos-bfs", "Model checking Paxos", "breadth-first, with fingerprints"),
+    ("paxos-bfs", "Model checking Paxos", "breadth-first, with fingerprints, all cores"),
     ("producer-thief", "One producer, one consumer", "FIFO, 2 threads"),
     ("burst-4096", "Push, then pop", "FIFO, 4,096 items, 1 thread"),
     ("batch-256", "Push and pop in batches", "FIFO, 256 items, 1 thread"),
