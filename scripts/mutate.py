@@ -23,7 +23,7 @@ ROOT = Path(__file__).resolve().parent.parent
 SCRATCH = ROOT / "target" / "mutate"
 TIME_LIMIT_S = 300
 # Cargo needs every member of the workspace, whichever it builds.
-MEMBERS = ["benches", "check", "fuzz", "loom_tests", "tests"]
+MEMBERS = ["benches", "capi", "check", "fuzz", "loom_tests", "tests"]
 # Not `.cargo`: the scratch copy lies inside the checkout, and Cargo would join the two aliases.
 FOLDERS = [*MEMBERS, "src", "examples", "docs"]
 
