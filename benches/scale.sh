@@ -7,7 +7,10 @@
 # Needs rumur, a C compiler and GNU time (in Debian: rumur, gcc, time).
 set -eu
 
-[ $# -eq 1 ] && [ -r "$1" ] || { echo "usage: $0 PATH/TO/pending-queue.m" >&2; exit 2; }
+if [ $# -ne 1 ] || [ ! -r "$1" ]; then
+    echo "usage: $0 PATH/TO/pending-queue.m" >&2
+    exit 2
+fi
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 sed 's/QUEUE_NODES: *[0-9][0-9]*/QUEUE_NODES: 3/' "$1" >"$work/model.m"
@@ -17,7 +20,7 @@ cargo build --release --example check
 check=${CARGO_TARGET_DIR:-target}/release/examples/check
 rumur --quiet --output "$work/model.c" "$work/model.m"
 [ "$(uname -m)" = x86_64 ] && cas=-mcx16 || cas=
-cc -std=c11 -O3 -march=native $cas -o "$work/rumur" "$work/model.c" -lpthread -latomic
+cc -std=c11 -O3 -march=native ${cas:+"$cas"} -o "$work/rumur" "$work/model.c" -lpthread -latomic
 
 # measure NAME STATES TRANSITIONS COMMAND...
 measure() {

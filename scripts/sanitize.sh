@@ -17,15 +17,16 @@ export RUSTFLAGS="-Zsanitizer=$sanitizer -Cunsafe-allow-abi-mismatch=sanitizer"
 tests=(--test stress --test soak)
 if [[ $sanitizer == address ]]; then
     # These use channels and panics, whose ordering ThreadSanitizer cannot see in the prebuilt std.
-    tests+=(--test items --test workers --test run)
+    tests+=(--test items --test workers --test lifo --test fairness)
+    tests+=(--test run --test levels --test waiting --test unwinding)
 else
     # ThreadSanitizer cannot see inline assembly. portable-atomic has intrinsics to use instead for
     # the double-word CAS, but chooses them by itself only on a nightly compiler.
     RUSTFLAGS+=" --cfg=portable_atomic_sanitize_thread"
 fi
-export CARGO_PROFILE_TEST_OPT_LEVEL=1
+export CARGO_PROFILE_TEST_DEBUG=line-tables-only
 export TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/scripts/tsan-suppressions.txt"
 
 # Naming the target keeps the flags away from build scripts.
 cargo test --no-fail-fast --target "$(rustc --print host-tuple)" --target-dir "target/$sanitizer" \
-    "${tests[@]}" -- "$@"
+    --package pending-queue "${tests[@]}" -- "$@"

@@ -4,8 +4,9 @@
 Usage: scripts/try_package.py package|git
 
 `package` depends on the output of `cargo package`, and `git` on this repository's last commit.
-Either way, each Rust snippet of the README must run unchanged, `check` must install and work, and
-`walk` must get past a symbolic link loop and an unreadable folder.
+Either way, each Rust snippet of the README must run unchanged, and `walk` must get past a symbolic
+link loop and an unreadable folder. The command must install from the repository and work under
+both its names, and neither it nor the tests may need a benchmark's dependency.
 """
 
 import json
@@ -20,6 +21,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "target" / "try-package"
 NOBODY = 65534
+PEERS = {"crossbeam_deque", "rayon", "st3", "stateright"}
 
 
 def cargo(folder: Path, *arguments: str) -> None:
@@ -56,12 +58,30 @@ def run_snippets(scratch: Path, crate: Path, dependency: list[str]) -> None:
         print(f"snippet {number}: ok")
 
 
-def run_examples(scratch: Path, crate: Path) -> None:
-    examples = ["--example=check", "--example=walk"]
-    cargo(crate, "install", "--debug", "--path=.", *examples, f"--root={scratch}")
-    check = [scratch / "bin" / "check", "--nodes", "1", "--json"]
-    expect("check", json.loads(subprocess.check_output(check))["states"], 2790)
+def install(scratch: Path, crate: Path, *what: str) -> None:
+    cargo(crate, "install", "--debug", *what, f"--root={scratch}")
 
+
+def run_command(scratch: Path, repository: Path) -> None:
+    install(scratch, repository, "--path=check")
+    install(scratch, repository, "--path=.", "--example=check")
+    for name in ["pending-check", "check"]:
+        report = subprocess.check_output([str(scratch / "bin" / name), "--nodes", "1", "--json"])
+        expect(name, json.loads(report)["states"], 2790)
+
+
+def check_dependencies(repository: Path) -> None:
+    """Asks cargo what the plain commands would build, which it tells only as an unstable option."""
+    environment = {**os.environ, "RUSTC_BOOTSTRAP": "1"}
+    for command, needs_peers in [("build", False), ("test", False), ("bench", True)]:
+        plan = ["cargo", command, "-Zunstable-options", "--unit-graph"]
+        units = json.loads(subprocess.check_output(plan, cwd=repository, env=environment))["units"]
+        built = PEERS & {unit["target"]["name"] for unit in units}
+        expect(f"peers built by cargo {command}", built, PEERS if needs_peers else set())
+
+
+def run_walk(scratch: Path, crate: Path) -> None:
+    install(scratch, crate, "--path=.", "--example=walk")
     tree = scratch / "tree"
     (tree / "a" / "b").mkdir(parents=True)
     (tree / "a" / "b" / "file").write_text("12345")
@@ -81,14 +101,16 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         if sys.argv[1] == "package":
-            crate = unpack(scratch)
+            crate, repository = unpack(scratch), ROOT
             dependency = ["--path", str(crate)]
         else:
-            crate = scratch / "clone"
+            crate = repository = scratch / "clone"
             subprocess.run(["git", "clone", "--quiet", ROOT, crate], check=True)
             dependency = ["--git", crate.as_uri()]
         run_snippets(scratch, crate, dependency)
-        run_examples(scratch, crate)
+        run_walk(scratch, crate)
+        run_command(scratch, repository)
+        check_dependencies(repository)
 
 
 if __name__ == "__main__":
