@@ -37,10 +37,11 @@ class Check:
 THREADED_TESTS = ["workers", "lifo", "fairness", "items", "seccomp", "memory", "run", "soak"]
 
 # Quickest first. A fault is reported against the first check that fails.
+LAYERS = Check("loom layers", "loom --test layers")
 CHECKS = [
-    Check("loom layers", "loom --test layers"),
-    Check("schedules", "test --test schedules"),
-    Check("real threads", " --test ".join(["test", *THREADED_TESTS])),
+    Check("schedules", "test -p simulator --test schedules"),
+    LAYERS,
+    Check("real threads", " --test ".join(["test -p pending-queue", *THREADED_TESTS])),
     Check("loom queue", "loom --test queue"),
 ]
 
@@ -70,11 +71,15 @@ def passes(program: str, test: str) -> bool:
             return False
 
 
-def first_failure() -> str | None:
-    for check in CHECKS:
+def first_failure(fault: Fault | None = None) -> str | None:
+    """Tries the likeliest tests first: loom's for an ordering, and those named after the file."""
+    is_ordering = fault is not None and "::" in fault.name
+    stem = fault.file.stem if fault else ""
+    for check in sorted(CHECKS, key=lambda check: not (is_ordering and check is LAYERS)):
         for program in build(check):
             listing = subprocess.check_output([program, "--list"], text=True)
-            for test in re.findall(r"^(.*): test$", listing, re.MULTILINE):
+            tests = re.findall(r"^(.*): test$", listing, re.MULTILINE)
+            for test in sorted(tests, key=lambda test: not test.startswith(stem)):
                 if not passes(program, test):
                     return f"{check.name}: {test}"
     return None
@@ -96,7 +101,7 @@ def catcher(fault: Fault) -> str | None:
     original = file.read_text()
     file.write_text(original[: fault.start] + fault.text + original[fault.end :])
     try:
-        return first_failure()
+        return first_failure(fault)
     finally:
         file.write_text(original)
 
