@@ -1,5 +1,3 @@
 //! Models of concurrent protocols, for [`pending_queue::search`].
 
 pub mod models;
-
-use pending_queue::search;

@@ -121,6 +121,7 @@ fn resolve(flags: Flags) -> Result<Options, String> {
         nodes: size(model, "--nodes", model.nodes, flags.nodes.as_deref())?,
         bug: flags.bug,
         freeze: flags.freeze,
+        ..Variant::default()
     };
     if variant.freeze && !model.freezes {
         return Err(does_not_apply("--freeze", model));

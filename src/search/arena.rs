@@ -1,6 +1,6 @@
 //! A list that grows a chunk at a time, so that a long one is never copied or half empty.
 
-use std::ops::Index;
+use std::ops::{Index, IndexMut};
 
 use super::hints;
 
@@ -12,7 +12,17 @@ pub(super) struct Arena<T> {
 
 impl<T> Arena<T> {
     /// The items in a chunk: a power of two that takes up to 16 MiB.
-    const CHUNK: usize = 1 << (((16 << 20) / size_of::<T>()) | 1).ilog2();
+    const CHUNK: usize = Self::items_in(8 * hints::HUGE_PAGE);
+
+    /// The items after which the chunk so far is moved to huge pages.
+    const STRETCH: usize = Self::items_in(hints::HUGE_PAGE);
+
+    const fn items_in(bytes: usize) -> usize {
+        match bytes.checked_div(size_of::<T>()) {
+            Some(items) => 1 << (items | 1).ilog2(),
+            None => bytes,
+        }
+    }
 
     pub(super) fn new() -> Self {
         Self {
@@ -27,21 +37,27 @@ impl<T> Arena<T> {
 
     #[inline]
     pub(super) fn push(&mut self, item: T) {
-        if self.len % Self::CHUNK == 0 || self.chunks[0].capacity() == self.len {
+        if self.len % Self::STRETCH == 0 || self.chunks[0].capacity() == self.len {
             self.grow();
         }
         self.chunks[self.len / Self::CHUNK].push(item);
         self.len += 1;
     }
 
-    /// Adds a chunk, or enlarges the first, which starts small for the sake of small searches.
+    /// Adds a chunk if need be, or enlarges the first, which starts small for small searches' sake.
     #[cold]
     fn grow(&mut self) {
-        let mut chunk = hints::huge_vec((8 * self.len).max(16).min(Self::CHUNK));
-        if self.len < Self::CHUNK {
-            chunk.append(&mut self.chunks.pop().unwrap_or_default());
+        match self.chunks.last_mut() {
+            None => self.chunks.push(Vec::with_capacity(Self::CHUNK.min(16))),
+            Some(last) if last.len() == Self::CHUNK => {
+                hints::use_huge_pages(last);
+                self.chunks.push(Vec::with_capacity(Self::CHUNK));
+            }
+            Some(last) if last.len() == last.capacity() => {
+                last.reserve_exact((8 * self.len).min(Self::CHUNK) - self.len);
+            }
+            Some(last) => hints::use_huge_pages(last),
         }
-        self.chunks.push(chunk);
     }
 
     #[inline]
@@ -70,5 +86,12 @@ impl<T> Index<usize> for Arena<T> {
     #[inline]
     fn index(&self, index: usize) -> &T {
         &self.chunks[index / Self::CHUNK][index % Self::CHUNK]
+    }
+}
+
+impl<T> IndexMut<usize> for Arena<T> {
+    #[inline]
+    fn index_mut(&mut self, index: usize) -> &mut T {
+        &mut self.chunks[index / Self::CHUNK][index % Self::CHUNK]
     }
 }

@@ -22,25 +22,26 @@ pub(super) fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
-/// An empty vector that asks for huge pages, which save page faults and TLB misses.
-pub(super) fn huge_vec<T>(capacity: usize) -> Vec<T> {
-    let mut vec = Vec::with_capacity(capacity);
-    advise_huge_pages(vec.spare_capacity_mut());
-    vec
-}
+/// The size of a huge page.
+pub(super) const HUGE_PAGE: usize = 2 << 20;
 
-#[cfg(all(target_os = "linux", not(miri)))]
-fn advise_huge_pages<T>(memory: &mut [T]) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let start = memory.as_mut_ptr().cast::<u8>();
-    let skip = start.addr().wrapping_neg() % HUGE_PAGE;
-    let length = size_of_val(memory).saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
-    if length > 0 {
-        // SAFETY: the range lies within `memory`, and this advice leaves its contents alone. If
-        // the kernel refuses, the pages stay small.
-        unsafe { libc::madvise(start.add(skip).cast(), length, libc::MADV_HUGEPAGE) };
+/// Asks Linux, from 6.1 on, to move `memory` to huge pages, which save TLB misses.
+///
+/// It asks once, for memory that is in use. Standing advice would outlast the allocation, and make
+/// whatever the allocator put there later take whole huge pages.
+pub(super) fn use_huge_pages<T>(memory: &[T]) {
+    #[cfg(all(target_os = "linux", not(miri)))]
+    {
+        /// The `libc` crate has this only for glibc.
+        const MADV_COLLAPSE: libc::c_int = 25;
+        let start = memory.as_ptr().cast::<u8>().cast_mut();
+        let skip = start.addr().wrapping_neg() % HUGE_PAGE;
+        let length = size_of_val(memory).saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
+        if length > 0 {
+            // SAFETY: the range lies within `memory`, and this call leaves its contents alone. If
+            // the kernel refuses, the pages stay small.
+            unsafe { libc::madvise(start.add(skip).cast(), length, MADV_COLLAPSE) };
+        }
     }
+    let _ = memory;
 }
-
-#[cfg(not(all(target_os = "linux", not(miri))))]
-fn advise_huge_pages<T>(_memory: &mut [T]) {}

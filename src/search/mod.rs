@@ -1,8 +1,9 @@
-//! A parallel breadth-first search of a state space, on the queue.
+//! A parallel search of a state space, on the queue.
 //!
 //! Describe a system as a [`Model`], and a [`Search`] visits every state that it can reach. The
-//! search checks invariants, assertions, deadlock and goals. A [`Violation`] comes with a shortest
-//! [`Trace`], at any number of workers.
+//! search checks invariants, assertions, deadlock, goals, reachability and liveness. It is
+//! breadth-first by default, and a [`Violation`] then comes with a shortest [`Trace`], at any number
+//! of workers.
 //!
 //! ```
 //! use pending_queue::search::{Failure, Model, Property, Search};
@@ -69,25 +70,32 @@
 #![deny(unsafe_code)]
 
 mod arena;
-mod clock;
+mod engine;
+mod explorer;
+mod fingerprint;
+mod fingerprint_set;
 mod goals;
+mod graph;
 #[allow(unsafe_code)]
 mod hints;
-mod levels;
+mod interner;
+mod liveness;
 mod model;
-mod queue;
+mod monitor;
+mod path;
+mod progress;
 mod report;
-mod scout;
 mod seen;
 mod settings;
-mod shard;
+mod shared;
 mod table;
 mod trace;
 
 pub use model::{Failure, Model, Property, ensure};
-pub use report::{Limit, Progress, Report, Verdict};
+pub use monitor::StopHandle;
+pub use report::{Limit, Progress, Refusal, Report, Verdict};
 pub use settings::Search;
-pub use trace::{Fault, Step, Trace, Violation};
+pub use trace::{Fault, Step, Trace, Violation, Witness};
 
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/search.md")]

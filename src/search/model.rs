@@ -7,11 +7,12 @@ use std::hash::Hash;
 
 /// A system whose states a [`Search`](super::Search) can visit. The [module](super) has an example.
 ///
-/// Each method must give the same answer whenever it gets the same arguments, because a trace is
-/// rebuilt by asking again. Where the system has a choice, offer one action for each outcome.
+/// Each method must give the same answer, in the same order, whenever it gets equal arguments,
+/// because a trace is rebuilt by asking again. Where the system has a choice, offer one action for
+/// each outcome.
 pub trait Model: Sync {
     /// Everything that decides what can happen next. The search keeps one copy of each state that
-    /// it finds, so small states make for large searches.
+    /// it finds, unless it keeps [fingerprints](super::Search::fingerprints).
     type State: Clone + Eq + Hash + Send + Sync;
 
     /// Names one step, for [`apply`](Self::apply) and for traces.
@@ -51,13 +52,55 @@ pub trait Model: Sync {
     /// to a state in which the goal holds.
     ///
     /// Goals are checked last, once every state has been visited without another violation. A
-    /// search with goals also keeps every transition, at about 24 bytes each.
+    /// search with goals also keeps every transition, at 8 bytes each and 50 to 75 for each state.
     fn goals(&self) -> Vec<Property<'_, Self::State>> {
         Vec::new()
     }
+
+    /// What must be possible at all: for each property, some reachable state must meet it.
+    ///
+    /// The report has a [`Witness`](super::Witness) for each that is met. One that a complete search
+    /// has not met is a [`Fault::Sometimes`](super::Fault::Sometimes).
+    fn sometimes(&self) -> Vec<Property<'_, Self::State>> {
+        Vec::new()
+    }
+
+    /// What must hold again and again on every fair run, or else in the state where the run ends.
+    ///
+    /// A run goes on while any action is enabled, even from an [end](Self::is_end). It is fair if
+    /// every [`actor`](Self::actor) that stays enabled acts in the end. An action that changes
+    /// nothing counts as acting, and a run may take it for ever.
+    ///
+    /// These are checked after the goals, and cost what goals do and 16 bytes more for each
+    /// transition. A model that has these and also [symmetry](Self::canonicalize) is refused.
+    fn always_eventually(&self) -> Vec<Property<'_, Self::State>> {
+        Vec::new()
+    }
+
+    /// Who takes `action`, for the weak fairness of [`always_eventually`](Self::always_eventually).
+    ///
+    /// An actor is enabled wherever one of its actions is. An action with no actor, which is the
+    /// default, may be passed over for ever.
+    fn actor(&self, action: &Self::Action) -> Option<usize> {
+        let _ = action;
+        None
+    }
+
+    /// Replaces `state` with the one that stands for all that are symmetric to it, for example by
+    /// sorting identical threads. The search then visits one state of each such class.
+    ///
+    /// The two states must behave alike: they agree on every property and on being an end, and their
+    /// actions lead to symmetric states, or fail, or change nothing, alike. The search cannot check
+    /// that, and may miss a violation if it is not so. A trace is real in any case, for it shows
+    /// the model's own states and not these.
+    ///
+    /// It is safe to leave some symmetric states apart. The counts may then differ between runs.
+    fn canonicalize(&self, state: &mut Self::State) {
+        let _ = state;
+    }
 }
 
-/// A named condition on a state: an invariant or a goal.
+/// A named condition on a state, such as an invariant or a goal.
 ///
 /// ```
 /// use pending_queue::search::Property;

@@ -4,14 +4,29 @@ use std::num::NonZero;
 use std::time::Duration;
 use std::{fmt, thread};
 
-use super::clock::{Clock, Listener};
-use super::levels::{self, Settings};
+use super::engine;
 use super::model::Model;
-use super::report::{Progress, Report};
+use super::monitor::{Monitor, StopHandle};
+use super::progress::Listener;
+use super::report::{Progress, Refusal, Report};
 
 const MOST_WORKERS: usize = 1024;
 
-/// Sets up a search and runs it. By default it has a worker for each core, and no limits.
+#[derive(Clone, Copy)]
+pub(super) struct Settings {
+    pub(super) workers: usize,
+    pub(super) depth_first: bool,
+    pub(super) fingerprints: bool,
+    pub(super) fingerprint_seed: u64,
+    pub(super) max_states: u64,
+    pub(super) max_depth: u64,
+    pub(super) max_time: Duration,
+    pub(super) max_memory: u64,
+    pub(super) process_barrier: bool,
+}
+
+/// Sets up a search and runs it. By default it is breadth-first, keeps whole states, and has a
+/// worker for each core and no limits.
 ///
 /// A limit makes the verdict [`Incomplete`](super::Verdict::Incomplete) only if it keeps the search
 /// from something: a model with exactly `max_states` states is searched completely.
@@ -52,7 +67,7 @@ const MOST_WORKERS: usize = 1024;
 #[must_use = "a search does nothing until `run` is called"]
 pub struct Search<'a> {
     settings: Settings,
-    max_time: Duration,
+    stop_handle: StopHandle,
     listener: Option<Listener<'a>>,
 }
 
@@ -62,24 +77,54 @@ impl<'a> Search<'a> {
         Self {
             settings: Settings {
                 workers: 0,
+                depth_first: false,
+                fingerprints: false,
+                fingerprint_seed: 0,
                 max_states: u64::MAX,
                 max_depth: u64::MAX,
+                max_time: Duration::MAX,
+                max_memory: u64::MAX,
                 process_barrier: true,
             },
-            max_time: Duration::MAX,
+            stop_handle: StopHandle::new(),
             listener: None,
         }
     }
 
-    /// The most threads to use, including the calling one, or 0 for one on each core. Levels with
-    /// little work use fewer, and none uses more than 1,024.
+    /// The most threads to visit states on, including the calling one, or 0 for one on each core.
+    /// Levels with little work use fewer, and none uses more than 1,024.
     pub fn workers(mut self, workers: usize) -> Self {
         self.settings.workers = workers;
         self
     }
 
-    /// Gives up if there are more than this many states. The search first finishes checking the
-    /// level that it is in, so the verdict does not depend on the number of workers.
+    /// Visits the newest states first, so that few wait at a time. It finds the same states and
+    /// transitions. Its traces need not be shortest, and it refuses a [`max_depth`](Self::max_depth).
+    pub fn depth_first(mut self) -> Self {
+        self.settings.depth_first = true;
+        self
+    }
+
+    /// Keeps a 64-bit hash in place of each state that it has visited, at about 10 bytes a state.
+    /// Traces are rebuilt by replay, and are as short as without it.
+    ///
+    /// If two states have the same hash, one is missed. The report gives the
+    /// [chance](Report::collision_chance) of that, provided that the state's `Hash` covers all that
+    /// its `Eq` compares, as a derived one does. The search tests that on a sample of states.
+    pub fn fingerprints(mut self) -> Self {
+        self.settings.fingerprints = true;
+        self
+    }
+
+    /// The seed of the [`fingerprints`](Self::fingerprints), which is 0 by default. A second search
+    /// with another seed is unlikely to miss the same state.
+    pub fn fingerprint_seed(mut self, seed: u64) -> Self {
+        self.settings.fingerprint_seed = seed;
+        self
+    }
+
+    /// Gives up if there are more than this many states. A breadth-first search first finishes
+    /// checking the level that it is in, so its verdict does not depend on the number of workers.
     pub fn max_states(mut self, states: u64) -> Self {
         self.settings.max_states = states;
         self
@@ -96,8 +141,31 @@ impl<'a> Search<'a> {
     /// If an assertion has failed in the level that this cuts short, it is reported, although the
     /// rest of the level might have given a trace that is one step shorter.
     pub fn max_time(mut self, time: Duration) -> Self {
-        self.max_time = time;
+        self.settings.max_time = time;
         self
+    }
+
+    /// Gives up once the process's resident memory has grown by this many bytes since the search
+    /// began. It cuts a level short as [`max_time`](Self::max_time) does.
+    ///
+    /// That counts what states own on the heap, and also what other threads take meanwhile. Memory
+    /// is sampled, so leave 15% to spare, and a few megabytes at least.
+    pub fn max_memory(mut self, bytes: u64) -> Self {
+        self.settings.max_memory = bytes;
+        self
+    }
+
+    /// A handle that stops this search from any thread, before or during its run. It cuts a level
+    /// short as [`max_time`](Self::max_time) does.
+    ///
+    /// ```
+    /// let search = pending_queue::search::Search::new();
+    /// let handle = search.stop_handle();
+    /// std::thread::spawn(move || handle.stop());
+    /// ```
+    #[must_use]
+    pub fn stop_handle(&self) -> StopHandle {
+        self.stop_handle.clone()
     }
 
     /// Calls `callback` about once in each `interval` while states are being visited, on one of
@@ -118,18 +186,28 @@ impl<'a> Search<'a> {
         self
     }
 
-    /// Visits the states of `model`, nearest first, until it finds a violation, reaches a limit or
-    /// has seen them all.
+    /// Visits the states of `model` until it finds a violation, reaches a limit or has seen them
+    /// all.
     ///
     /// # Panics
     ///
     /// A panic in the model or the progress callback stops every worker and is raised again here.
+    /// It also panics if the model does not repeat itself when a trace is rebuilt.
     pub fn run<M: Model>(mut self, model: &M) -> Report<M::State, M::Action> {
         let workers = NonZero::new(self.settings.workers);
         let workers = workers.or_else(|| thread::available_parallelism().ok());
         self.settings.workers = workers.map_or(1, NonZero::get).min(MOST_WORKERS);
-        let clock = Clock::start(self.max_time, self.listener);
-        levels::search(model, self.settings, &clock)
+        if self.settings.depth_first && self.settings.max_depth != u64::MAX {
+            return Report::refused(Refusal::DepthFirstWithMaxDepth);
+        }
+        let Some(monitor) = Monitor::start(&self.settings, self.stop_handle) else {
+            return Report::refused(Refusal::MemoryUnknown);
+        };
+        *engine::search(model, self.settings, &monitor, &|now, progress| {
+            if let Some(listener) = &self.listener {
+                listener.announce(&monitor, now, progress);
+            }
+        })
     }
 }
 
@@ -143,9 +221,13 @@ impl fmt::Debug for Search<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Search")
             .field("workers", &self.settings.workers)
+            .field("depth_first", &self.settings.depth_first)
+            .field("fingerprints", &self.settings.fingerprints)
+            .field("fingerprint_seed", &self.settings.fingerprint_seed)
             .field("max_states", &self.settings.max_states)
             .field("max_depth", &self.settings.max_depth)
-            .field("max_time", &self.max_time)
+            .field("max_time", &self.settings.max_time)
+            .field("max_memory", &self.settings.max_memory)
             .field("process_barrier", &self.settings.process_barrier)
             .finish_non_exhaustive()
     }

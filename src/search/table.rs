@@ -35,9 +35,13 @@ impl Table {
 
     fn with_runs(count: usize) -> Self {
         let mask = u32::try_from(count * RUN - 1).expect("a shard holds under 3 billion states");
-        let mut runs = hints::huge_vec(count);
-        runs.resize(count, Run([0; RUN]));
+        let runs = vec![Run([0; RUN]); count];
+        hints::use_huge_pages(&runs);
         Self { runs, mask }
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        size_of_val(self.runs.as_slice())
     }
 
     /// How many indices it may be given. That leaves empty slots, at which probes end.

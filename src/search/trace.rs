@@ -2,7 +2,11 @@
 
 use std::fmt;
 
-use super::model::{Failure, Model};
+use super::model::{Failure, Model, Property};
+use super::path::Choices;
+
+pub(super) const NOT_DETERMINISTIC: &str =
+    "the model is not deterministic: it did not repeat a transition";
 
 /// A failed check, and how to get there.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -10,7 +14,20 @@ use super::model::{Failure, Model};
 pub struct Violation<S, A> {
     /// What is wrong at the end of the trace.
     pub fault: Fault,
-    /// A shortest path to it.
+    /// A path to it: a shortest one, unless the search was depth-first.
+    pub trace: Trace<S, A>,
+    /// For a [`Fault::Liveness`], the steps from the trace's last state back to it, which the run
+    /// repeats for ever. There are none if the run ends there, nor for any other fault.
+    pub cycle: Vec<Step<S, A>>,
+}
+
+/// A path to a state that meets a [`sometimes`](Model::sometimes) property.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Witness<S, A> {
+    /// The property's name.
+    pub name: String,
+    /// The path: a shortest one, unless the search was depth-first.
     pub trace: Trace<S, A>,
 }
 
@@ -26,6 +43,12 @@ pub enum Fault {
     Deadlock,
     /// No path leads from the last state to the goal of this name.
     Goal(String),
+    /// No reachable state meets the [`sometimes`](Model::sometimes) property of this name. The trace
+    /// is just an initial state.
+    Sometimes(String),
+    /// The [`always_eventually`](Model::always_eventually) property of this name holds neither in the
+    /// last state nor on the [cycle](Violation::cycle) from there, which is fair to every actor.
+    Liveness(String),
 }
 
 /// A path through a model.
@@ -57,59 +80,162 @@ impl<S, A> Trace<S, A> {
 }
 
 impl<S: Clone + Eq, A> Trace<S, A> {
+    pub(super) fn from_state(initial: S) -> Self {
+        let steps = Vec::new();
+        Self { initial, steps }
+    }
+
     /// Finds the actions that join `states`, a path that the search has taken.
-    pub(super) fn through(model: &impl Model<State = S, Action = A>, states: Vec<S>) -> Self {
+    pub(super) fn through(
+        model: &impl Model<State = S, Action = A>,
+        states: Vec<S>,
+    ) -> Option<Self> {
         let mut states = states.into_iter();
-        let mut trace = Self {
-            initial: states.next().expect("a path has a first state"),
-            steps: Vec::new(),
-        };
+        let mut trace = Self::from_state(states.next()?);
         for state in states {
             let from = trace.last_state();
-            let action = enabled(model, from)
-                .into_iter()
-                .find(|action| leads_to(model, from, action, &state))
-                .expect("the model is not deterministic: it did not repeat a transition");
+            let mut actions = enabled(model, from).into_iter();
+            let action = actions.find(|action| leads_to(model, from, action, &state))?;
             trace.steps.push(Step { action, state });
         }
-        trace
+        Some(trace)
+    }
+
+    /// Makes the search's choices again, of an initial state and then of each action.
+    pub(super) fn by_choices(
+        model: &impl Model<State = S, Action = A>,
+        initial: &[S],
+        mut choices: Choices,
+    ) -> Option<Self> {
+        let mut trace = Self::from_state(choices.pick(initial.iter())?.clone());
+        while !choices.is_empty() {
+            let action = choices.pick(enabled(model, trace.last_state()).into_iter())?;
+            trace.take(model, action)?;
+        }
+        Some(trace)
+    }
+
+    fn take(&mut self, model: &impl Model<State = S, Action = A>, action: A) -> Option<()> {
+        let mut state = self.last_state().clone();
+        model.apply(&mut state, &action).ok()?;
+        self.steps.push(Step { action, state });
+        Some(())
+    }
+}
+
+impl<S: Clone + Eq, A> Violation<S, A> {
+    pub(super) fn new(fault: Fault, trace: Trace<S, A>) -> Self {
+        let cycle = Vec::new();
+        Self {
+            fault,
+            trace,
+            cycle,
+        }
+    }
+
+    /// Adds the cycle that these choices of action make, if it does break `property`.
+    pub(super) fn with_cycle(
+        mut self,
+        model: &impl Model<State = S, Action = A>,
+        property: &Property<'_, S>,
+        choices: &[usize],
+    ) -> Option<Self> {
+        let mut cycle = Trace::from_state(self.trace.last_state().clone());
+        for &choice in choices {
+            let action = enabled(model, cycle.last_state()).into_iter().nth(choice)?;
+            cycle.take(model, action)?;
+        }
+        self.cycle = cycle.steps;
+        self.avoids_for_ever(model, property).then_some(self)
+    }
+
+    /// Whether the run ends, or goes round a fair cycle, without `property`.
+    fn avoids_for_ever(
+        &self,
+        model: &impl Model<State = S, Action = A>,
+        property: &Property<'_, S>,
+    ) -> bool {
+        let entry = self.trace.last_state();
+        let Some(last) = self.cycle.last() else {
+            return !property.holds(entry) && enabled(model, entry).is_empty();
+        };
+        let actors = |state| {
+            let actions = enabled(model, state);
+            Vec::from_iter(actions.iter().filter_map(|action| model.actor(action)))
+        };
+        let mut starved = actors(entry);
+        for Step { action, state } in &self.cycle {
+            let (acts, enabled) = (model.actor(action), actors(state));
+            starved.retain(|actor| acts != Some(*actor) && enabled.contains(actor));
+        }
+        last.state == *entry
+            && starved.is_empty()
+            && !self.cycle.iter().any(|step| property.holds(&step.state))
     }
 }
 
 impl<S: Clone + Eq, A: PartialEq> Violation<S, A> {
-    /// Whether `model` can take this trace, step by step, and then has this fault.
+    /// Whether `model` can take this trace, step by step, and then has this fault. For a
+    /// [`Fault::Liveness`], that includes taking the cycle, and that the cycle is fair.
     ///
-    /// For a [`Fault::Goal`] it checks that the goal does not hold in the last state. That the goal
-    /// is also out of reach from there takes a search.
+    /// For a [`Fault::Goal`] or a [`Fault::Sometimes`] it checks that the property does not hold in
+    /// the last state. That it is also out of reach takes a search.
     #[must_use]
     pub fn replays_on(&self, model: &impl Model<State = S, Action = A>) -> bool {
-        if !model.initial_states().contains(&self.trace.initial) {
+        let may_loop = matches!(self.fault, Fault::Liveness(_));
+        let Some(outcome) = replay(model, &self.trace, &self.cycle) else {
             return false;
-        }
-        let mut state = self.trace.initial.clone();
-        let mut outcome = Ok(());
-        for step in &self.trace.steps {
-            if outcome.is_err() || !enabled(model, &state).contains(&step.action) {
-                return false;
-            }
-            outcome = model.apply(&mut state, &step.action);
-            if state != step.state {
-                return false;
-            }
-        }
+        };
+        let state = self.trace.last_state();
         let (properties, name) = match (&self.fault, outcome) {
+            _ if !may_loop && !self.cycle.is_empty() => return false,
             (Fault::Assertion(failure), outcome) => return outcome.as_ref() == Err(failure),
             (_, Err(_)) => return false,
             (Fault::Deadlock, Ok(())) => {
-                let stays = |action| leads_to(model, &state, action, &state);
-                return !model.is_end(&state) && enabled(model, &state).iter().all(stays);
+                let stays = |action| leads_to(model, state, action, state);
+                return !model.is_end(state) && enabled(model, state).iter().all(stays);
             }
             (Fault::Invariant(name), Ok(())) => (model.invariants(), name),
             (Fault::Goal(name), Ok(())) => (model.goals(), name),
+            (Fault::Sometimes(name), Ok(())) => (model.sometimes(), name),
+            (Fault::Liveness(name), Ok(())) => (model.always_eventually(), name),
         };
         let mut named = properties.iter().filter(|each| each.name() == name);
-        named.any(|property| !property.holds(&state))
+        named.any(|each| !each.holds(state) && (!may_loop || self.avoids_for_ever(model, each)))
     }
+}
+
+impl<S: Clone + Eq, A: PartialEq> Witness<S, A> {
+    /// Whether `model` can take this trace, step by step, and then meets this property.
+    #[must_use]
+    pub fn replays_on(&self, model: &impl Model<State = S, Action = A>) -> bool {
+        let is_met =
+            |p: &Property<'_, S>| p.name() == self.name && p.holds(self.trace.last_state());
+        replay(model, &self.trace, &[]) == Some(Ok(())) && model.sometimes().iter().any(is_met)
+    }
+}
+
+/// What the last action returned, if `model` can take `trace` and then `more`.
+fn replay<M: Model<Action: PartialEq>>(
+    model: &M,
+    trace: &Trace<M::State, M::Action>,
+    more: &[Step<M::State, M::Action>],
+) -> Option<Result<(), Failure>> {
+    if !model.initial_states().contains(&trace.initial) {
+        return None;
+    }
+    let mut state = trace.initial.clone();
+    let mut outcome = Ok(());
+    for step in trace.steps.iter().chain(more) {
+        if outcome.is_err() || !enabled(model, &state).contains(&step.action) {
+            return None;
+        }
+        outcome = model.apply(&mut state, &step.action);
+        if state != step.state {
+            return None;
+        }
+    }
+    Some(outcome)
 }
 
 fn enabled<M: Model>(model: &M, state: &M::State) -> Vec<M::Action> {
@@ -130,6 +256,8 @@ impl fmt::Display for Fault {
             Self::Assertion(failure) => write!(f, "assertion failed: {failure}"),
             Self::Deadlock => f.write_str("deadlock"),
             Self::Goal(name) => write!(f, "goal \"{name}\" can no longer be reached"),
+            Self::Sometimes(name) => write!(f, "\"{name}\" holds in no reachable state"),
+            Self::Liveness(name) => write!(f, "\"{name}\" never holds again on a fair run"),
         }
     }
 }
@@ -138,16 +266,28 @@ impl fmt::Display for Fault {
 impl<S: fmt::Debug, A: fmt::Debug> fmt::Display for Trace<S, A> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "start: {:?}", self.initial)?;
-        for (index, Step { action, state }) in self.steps.iter().enumerate() {
-            write!(f, "\n{:>4}. {action:?} -> {state:?}", index + 1)?;
-        }
-        Ok(())
+        write_steps(f, 1, &self.steps)
     }
 }
 
-/// The fault, and then the trace.
+/// The fault, the trace, and the cycle if there is one.
 impl<S: fmt::Debug, A: fmt::Debug> fmt::Display for Violation<S, A> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}\n{}", self.fault, self.trace)
+        write!(f, "{}\n{}", self.fault, self.trace)?;
+        if !self.cycle.is_empty() {
+            f.write_str("\nand then for ever:")?;
+        }
+        write_steps(f, self.trace.steps.len() + 1, &self.cycle)
     }
+}
+
+fn write_steps<S: fmt::Debug, A: fmt::Debug>(
+    f: &mut fmt::Formatter<'_>,
+    first: usize,
+    steps: &[Step<S, A>],
+) -> fmt::Result {
+    for (number, Step { action, state }) in (first..).zip(steps) {
+        write!(f, "\n{number:>4}. {action:?} -> {state:?}")?;
+    }
+    Ok(())
 }

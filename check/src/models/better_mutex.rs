@@ -7,8 +7,9 @@
 
 use std::{fmt, mem};
 
-use super::search::{Failure, Model, Property};
-use super::{Describe, Variable, Variant, thread_variables, variable};
+use pending_queue::search::{Failure, Model, Property};
+
+use super::{Describe, Variable, Variant, for_each_thread, thread_variables, variable};
 
 pub struct BetterMutex(pub Variant);
 
@@ -26,7 +27,7 @@ enum Word {
 }
 
 /// What a thread does next.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Pc {
     Cas,
     Mark,
@@ -107,6 +108,21 @@ impl Model for BetterMutex {
 
     fn goals(&self) -> Vec<Property<'_, State>> {
         vec![Property::new("all threads finish", |s| self.is_end(s))]
+    }
+
+    fn always_eventually(&self) -> Vec<Property<'_, State>> {
+        let has_finished = |state: &State, thread: usize| state.pcs[thread] == Pc::Finished;
+        for_each_thread(self.0, self.0.threads.into(), "finishes", has_finished)
+    }
+
+    fn actor(&self, action: &Action) -> Option<usize> {
+        Some(action.thread)
+    }
+
+    fn canonicalize(&self, state: &mut State) {
+        if self.0.symmetry {
+            state.pcs.sort_unstable();
+        }
     }
 }
 

@@ -6,7 +6,8 @@
 
 use std::fmt;
 
-use super::search::{Failure, Model, Property, ensure};
+use pending_queue::search::{Failure, Model, Property, ensure};
+
 use super::{Describe, Variable, Variant, variable};
 
 pub const MAX_THREADS: usize = 4;

@@ -13,6 +13,7 @@ const COUNTER: usize = 3;
 
 pub fn program(variant: Variant) -> Program {
     Program {
+        variant,
         locations: vec![
             Location::atomic_unless(variant.bug, "flag0"),
             Location::atomic("flag1"),

@@ -12,6 +12,7 @@ const FLAG: usize = 1;
 
 pub fn program(variant: Variant) -> Program {
     Program {
+        variant,
         locations: vec![
             Location::non_atomic("data"),
             Location::atomic_unless(variant.bug, "flag"),

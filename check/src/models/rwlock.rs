@@ -6,7 +6,8 @@
 
 use std::fmt;
 
-use super::search::{Failure, Model, Property};
+use pending_queue::search::{Failure, Model, Property};
+
 use super::{Describe, Variable, Variant, thread_variables, variable};
 
 pub struct RwLock(pub Variant);
@@ -19,7 +20,7 @@ pub struct State {
     pcs: Vec<Pc>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Pc {
     Idle,
     Flagged,
@@ -121,6 +122,12 @@ impl Model for RwLock {
         vec![Property::new("all threads finish", |state: &State| {
             state.pcs.iter().all(|&pc| pc == Pc::Idle)
         })]
+    }
+
+    fn canonicalize(&self, state: &mut State) {
+        if self.0.symmetry {
+            state.pcs.sort_unstable();
+        }
     }
 }
 

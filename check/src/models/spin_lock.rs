@@ -22,6 +22,7 @@ pub fn program(variant: Variant) -> Program {
         Store(LOCKED, Constant(0)),
     ]);
     Program {
+        variant,
         locations: vec![
             Location::non_atomic("counter"),
             Location::atomic_unless(variant.bug, "locked"),

@@ -12,6 +12,7 @@ const Y: usize = 1;
 
 pub fn program(variant: Variant) -> Program {
     Program {
+        variant,
         locations: vec![
             Location::atomic_unless(variant.bug, "x"),
             Location::atomic_unless(variant.bug, "y"),

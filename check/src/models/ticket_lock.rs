@@ -22,6 +22,7 @@ pub fn program(variant: Variant) -> Program {
         Store(TURN, RegisterPlusOne),
     ];
     Program {
+        variant,
         locations: vec![
             Location::non_atomic("counter"),
             Location::atomic("next"),

@@ -10,10 +10,12 @@
 
 use std::fmt;
 
-use super::search::{Failure, Model, Property};
-use super::{Describe, Variable, variable};
+use pending_queue::search::{Failure, Model, Property};
+
+use super::{Describe, Variable, Variant, for_each_thread, variable};
 
 pub struct Program {
+    pub variant: Variant,
     pub locations: Vec<Location>,
     /// The code of each thread. A thread has finished when it runs off the end.
     pub threads: Vec<Vec<Op>>,
@@ -50,7 +52,7 @@ impl Location {
 }
 
 /// One access to the location with the given index. Each thread has one register.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Op {
     /// Reads into the register.
     Load(usize),
@@ -70,7 +72,7 @@ pub enum Op {
     FetchAdd(usize),
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Operand {
     Constant(u8),
     Register,
@@ -92,7 +94,7 @@ struct Cell {
     view: Vec<u8>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 struct Thread {
     pc: u8,
     register: u8,
@@ -243,6 +245,29 @@ impl Model for Program {
 
     fn goals(&self) -> Vec<Property<'_, State>> {
         vec![Property::new("all threads finish", |s| self.is_end(s))]
+    }
+
+    fn always_eventually(&self) -> Vec<Property<'_, State>> {
+        for_each_thread(
+            self.variant,
+            self.threads.len(),
+            "finishes",
+            |s: &State, thread| usize::from(s.threads[thread].pc) == self.threads[thread].len(),
+        )
+    }
+
+    fn actor(&self, action: &Action) -> Option<usize> {
+        Some(action.thread)
+    }
+
+    /// Threads are alike if they run the same code, and the claim does not tell them apart.
+    fn canonicalize(&self, state: &mut State) {
+        if self.variant.symmetry
+            && matches!(self.claim, Claim::NoLostUpdate(_))
+            && self.threads.iter().all(|code| *code == self.threads[0])
+        {
+            state.threads.sort_unstable();
+        }
     }
 }
 

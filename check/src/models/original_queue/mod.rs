@@ -10,7 +10,8 @@ mod state;
 use std::fmt;
 
 use super::packed::Packed;
-use super::search::{Failure, Model, Property};
+use pending_queue::search::{Failure, Model, Property};
+
 use super::{Describe, Variable, Variant};
 use rules::Turn;
 use state::{Ends, Fields, Locals, Node, NodeSet, Pc};

@@ -2,7 +2,8 @@
 //! long as it does there, because that decides how many states there are.
 
 use super::super::packed::{Field, Packed, Value};
-use super::super::search::{Failure, ensure};
+use pending_queue::search::{Failure, ensure};
+
 use super::state::Pc::{self, *};
 use super::state::{Ends, Fields, Locals, Maybe, Node, NodeSet};
 

@@ -2,6 +2,10 @@
 
 #![cfg(feature = "search")]
 
+mod limits;
+mod liveness;
+mod reductions;
+
 use std::collections::HashSet;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, Barrier, Mutex};
@@ -277,7 +281,7 @@ fn a_level_that_turns_out_slow_gets_more_workers() {
 }
 
 #[test]
-fn many_workers_share_the_look_ups_left_at_the_end_of_a_level() {
+fn the_look_ups_left_at_the_end_of_a_level_are_all_made() {
     watched(|| {
         let model = graph(|n| match n {
             0..=32 => {
@@ -371,4 +375,14 @@ fn every_state_is_dropped_however_the_search_ends() {
             assert_eq!(Arc::strong_count(&model.panics_at), 1);
         }
     });
+}
+
+/// Both orders, each with whole states and with fingerprints.
+fn modes() -> [Search<'static>; 4] {
+    [
+        Search::new(),
+        Search::new().fingerprints(),
+        Search::new().depth_first(),
+        Search::new().depth_first().fingerprints(),
+    ]
 }

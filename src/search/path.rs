@@ -1,0 +1,131 @@
+//! The way to a state, as the choices that led there, for searches that keep no parents.
+//!
+//! A choice among `n` actions takes log₂ `n` bits, rounded up, and at least one. A state that waits
+//! in the frontier carries its latest choices in a word. When that is full it is logged as an
+//! *anchor*, and a new word starts from there. With `b` bits a step, about one state in `31 / b`
+//! logs 8 bytes, and the others leave nothing behind.
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+/// The anchors for which a worker takes numbers at a time.
+const CHUNK: usize = 512;
+
+#[derive(Clone, Copy)]
+pub(super) struct Path {
+    /// The number of the anchor that holds the earlier choices.
+    anchor: u32,
+    /// A 1, and below it the choices, the latest in the lowest bits.
+    word: u32,
+}
+
+/// The bits that a choice among `options` takes.
+#[inline]
+pub(super) fn width(options: usize) -> u32 {
+    (options.saturating_sub(1) | 1).ilog2() + 1
+}
+
+impl Path {
+    /// Before the choice of an initial state.
+    pub(super) const START: Self = Self {
+        anchor: u32::MAX,
+        word: 1,
+    };
+
+    /// One step longer. [`Anchors::make_room`] must have made room for it.
+    #[inline]
+    pub(super) fn then(self, choice: usize, width: u32) -> Self {
+        let word = self.word << width | choice as u32;
+        Self { word, ..self }
+    }
+}
+
+/// The anchors that one worker has logged.
+#[derive(Default)]
+pub(super) struct Anchors {
+    /// In the order of their numbers.
+    chunks: Vec<Chunk>,
+}
+
+struct Chunk {
+    number: u32,
+    paths: Vec<Path>,
+}
+
+impl Anchors {
+    /// The same path, with `width` bits free. All workers number their chunks from `chunks`.
+    #[inline]
+    pub(super) fn make_room(&mut self, path: Path, width: u32, chunks: &AtomicU32) -> Path {
+        if width <= path.word.leading_zeros() {
+            return path;
+        }
+        assert!(width < u32::BITS, "a state has at most 2 billion actions");
+        if self.chunks.last().is_none_or(|c| c.paths.len() == CHUNK) {
+            // Relaxed: only the number matters. Anchors are read after the workers are joined.
+            let number = chunks.fetch_add(1, Relaxed);
+            let is_numbered = number < u32::MAX / CHUNK as u32;
+            assert!(is_numbered, "a search logs under 4 billion anchors");
+            let paths = Vec::with_capacity(CHUNK);
+            self.chunks.push(Chunk { number, paths });
+        }
+        let chunk = self.chunks.last_mut().expect("there is a chunk with room");
+        let anchor = chunk.number * CHUNK as u32 + chunk.paths.len() as u32;
+        chunk.paths.push(path);
+        Path { anchor, word: 1 }
+    }
+
+    fn get(&self, anchor: u32) -> Option<Path> {
+        let number = anchor / CHUNK as u32;
+        let found = self.chunks.binary_search_by_key(&number, |c| c.number);
+        Some(self.chunks[found.ok()?].paths[anchor as usize % CHUNK])
+    }
+}
+
+/// Reads a path's choices from the first on.
+pub(super) struct Choices {
+    /// Those with choices left, the earliest last.
+    words: Vec<u32>,
+}
+
+impl Choices {
+    pub(super) fn new(mut path: Path, logs: &[&Anchors]) -> Self {
+        let mut words = vec![path.word];
+        while path.anchor != Path::START.anchor {
+            let earlier = logs.iter().find_map(|log| log.get(path.anchor));
+            path = earlier.expect("some worker logged the anchor");
+            words.push(path.word);
+        }
+        Self { words }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.words.is_empty()
+    }
+
+    /// Takes the next choice from `options`. Returns `None` if they are not what they were.
+    pub(super) fn pick<T>(&mut self, options: impl ExactSizeIterator<Item = T>) -> Option<T> {
+        let (word, width) = (self.words.pop()?, width(options.len()));
+        let rest = word.ilog2().checked_sub(width)?;
+        if rest > 0 {
+            self.words.push(1 << rest | word & ((1 << rest) - 1));
+        }
+        { options }.nth(((word >> rest) - (1 << width)) as usize)
+    }
+}
+
+#[test]
+fn choices_of_every_width_are_read_back_from_several_logs() {
+    let (mut logs, chunks) = ([Anchors::default(), Anchors::default()], AtomicU32::new(0));
+    let options = |step: usize| [1_usize, 2, 3, 256, 257, 1 << 31, 5][step % 7];
+    let choice = |step: usize| (options(step) - 1).saturating_sub(step % 3);
+    let mut path = Path::START;
+    for step in 0..10_000 {
+        let width = width(options(step));
+        let roomy = logs[step % 2].make_room(path, width, &chunks);
+        path = roomy.then(choice(step), width);
+    }
+    let mut choices = Choices::new(path, &[&logs[0], &logs[1]]);
+    for step in 0..10_000 {
+        assert_eq!(choices.pick(0..options(step)), Some(choice(step)));
+    }
+    assert!(choices.is_empty());
+}

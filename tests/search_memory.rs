@@ -1,0 +1,108 @@
+//! What a search does to the memory of the process. There is one test, so that it has the process to
+//! itself.
+
+#![cfg(all(feature = "search", target_os = "linux", not(miri)))]
+
+use std::fs;
+
+use pending_queue::search::{Failure, Limit, Model, Property, Search, Verdict};
+use support::watched;
+
+/// A tree of numbers. States from `heavy_from` on own `bytes` on the heap, which they do not hash.
+struct Tree {
+    size: u64,
+    heavy_from: u64,
+    bytes: usize,
+    has_goal: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct State(u64, Box<[u8]>);
+
+impl std::hash::Hash for State {
+    fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
+        self.0.hash(hasher);
+    }
+}
+
+impl Model for Tree {
+    type State = State;
+    type Action = u64;
+
+    fn initial_states(&self) -> Vec<State> {
+        vec![State(0, Box::default())]
+    }
+
+    fn actions(&self, state: &State, actions: &mut Vec<u64>) {
+        actions.extend(2 * state.0 + 1..self.size.min(2 * state.0 + 3));
+    }
+
+    fn apply(&self, state: &mut State, &number: &u64) -> Result<(), Failure> {
+        let bytes = if number >= self.heavy_from {
+            self.bytes
+        } else {
+            0
+        };
+        *state = State(number, vec![1; bytes].into());
+        Ok(())
+    }
+
+    fn is_end(&self, _: &State) -> bool {
+        true
+    }
+
+    fn goals(&self) -> Vec<Property<'_, State>> {
+        let is_leaf = Property::new("a leaf", |state: &State| 2 * state.0 + 1 >= self.size);
+        Vec::from_iter(self.has_goal.then_some(is_leaf))
+    }
+}
+
+/// A figure of `/proc/self/status`, in bytes.
+fn status(name: &str) -> u64 {
+    let status = fs::read_to_string("/proc/self/status").unwrap();
+    let line = status.lines().find_map(|line| line.strip_prefix(name));
+    let kibibytes = line.unwrap().split_whitespace().next().unwrap();
+    kibibytes.parse::<u64>().unwrap() << 10
+}
+
+fn advised_mappings() -> usize {
+    let mappings = fs::read_to_string("/proc/self/smaps").unwrap();
+    let flags = mappings.lines().filter(|line| line.starts_with("VmFlags:"));
+    flags.filter(|line| line.contains(" hg")).count()
+}
+
+#[test]
+fn a_search_keeps_to_its_memory_and_leaves_no_advice_behind() {
+    const LIMIT: u64 = 64 << 20;
+    let endless = |heavy_from, bytes, has_goal| Tree {
+        size: 1 << 40,
+        heavy_from,
+        bytes,
+        has_goal,
+    };
+    watched(move || {
+        let advised = advised_mappings();
+        let cases = [
+            (Search::new(), endless(0, 0, false)),
+            (Search::new().fingerprints(), endless(0, 0, false)),
+            (Search::new().depth_first(), endless(0, 0, true)),
+            (Search::new(), endless(0, 1000, false)),
+            (Search::new().fingerprints(), endless(0, 1000, false)),
+            (Search::new(), endless(20_000, 20_000, false)),
+        ];
+        for (index, (search, model)) in cases.into_iter().enumerate() {
+            // This resets the peak.
+            fs::write("/proc/self/clear_refs", "5").unwrap();
+            let before = status("VmRSS:");
+            let report = search.workers(2).max_memory(LIMIT).run(&model);
+            assert_eq!(report.verdict, Verdict::Incomplete(Limit::Memory));
+            let used = 100 * (status("VmHWM:") - before) / LIMIT;
+            println!("case {index}: {used}% for {} states", report.states);
+            assert!((80..115).contains(&used));
+        }
+        let mut small = endless(0, 100, true);
+        small.size = 1000;
+        assert!(Search::new().max_memory(LIMIT).run(&small).verdict.is_ok());
+        assert_eq!(advised_mappings(), advised);
+    });
+}
