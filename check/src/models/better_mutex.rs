@@ -8,18 +8,19 @@
 use std::{fmt, mem};
 
 use pending_queue::search::{Failure, Model, Property};
+use serde::{Deserialize, Serialize};
 
 use super::{Describe, Variable, Variant, for_each_thread, thread_variables, variable};
 
 pub struct BetterMutex(pub Variant);
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct State {
     word: Word,
     pcs: Vec<Pc>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 enum Word {
     Unlocked,
     Locked,
@@ -27,7 +28,7 @@ enum Word {
 }
 
 /// What a thread does next.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 enum Pc {
     Cas,
     Mark,

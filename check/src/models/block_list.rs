@@ -7,6 +7,7 @@
 use std::fmt;
 
 use pending_queue::search::{Failure, Model, Property, ensure};
+use serde::{Deserialize, Serialize};
 
 use super::{Describe, Variable, Variant, variable};
 
@@ -15,7 +16,7 @@ pub const MAX_BLOCKS: usize = 6;
 
 pub struct BlockList(pub Variant);
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct State {
     ends: Option<Ends>,
     blocks: [Block; MAX_BLOCKS],
@@ -24,19 +25,19 @@ pub struct State {
     order: [Option<u8>; MAX_BLOCKS],
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Ends {
     head: u8,
     tail: u8,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Block {
     life: Life,
     next: Next,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 enum Life {
     #[default]
     Free,
@@ -44,7 +45,7 @@ enum Life {
     Retired,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 enum Next {
     #[default]
     Null,
@@ -52,7 +53,7 @@ enum Next {
     Block(u8),
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Thread {
     pc: Pc,
     /// The block being enqueued. A dequeue has none.
@@ -61,7 +62,7 @@ struct Thread {
 }
 
 /// What a thread does next, with the ends that it expects.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 enum Pc {
     #[default]
     Idle,

@@ -6,6 +6,7 @@
 use std::fmt;
 
 use pending_queue::search::{Failure, Model, Property};
+use serde::{Deserialize, Serialize};
 
 use super::{Describe, Variable, Variant, for_each_thread, thread_variables, variable};
 
@@ -21,7 +22,7 @@ enum Lock {
 }
 
 /// Tickets count modulo the number of threads.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct State {
     locked: bool,
     next: u8,
@@ -30,7 +31,7 @@ pub struct State {
 }
 
 /// What a thread does next.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 enum Pc {
     Test,
     Set,

@@ -6,19 +6,20 @@
 use std::fmt;
 
 use pending_queue::search::{Failure, Model, Property};
+use serde::{Deserialize, Serialize};
 
 use super::{Describe, Variable, Variant, for_each_thread, thread_variables, variable};
 
 pub struct FutexMutex(pub Variant);
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct State {
     locked: bool,
     pcs: Vec<Pc>,
 }
 
 /// What a thread does next.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 enum Pc {
     Cas,
     FutexWait,

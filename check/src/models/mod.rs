@@ -19,6 +19,8 @@ mod weak_memory;
 use std::fmt::Display;
 
 use pending_queue::search::{Model, Property};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 /// A model's size and switches. A size that a model does not have is 0.
 #[derive(Clone, Copy, Debug, Default)]
@@ -33,8 +35,10 @@ pub struct Variant {
     pub liveness: bool,
 }
 
-/// A model whose traces people can read.
-pub trait Describe: Model<Action: Display + PartialEq> {
+/// A model whose traces people can read, and whose states can be saved and sent.
+pub trait Describe:
+    Model<State: Serialize + DeserializeOwned, Action: Display + PartialEq>
+{
     /// The same variables, in the same order, for every state.
     fn variables(&self, state: &Self::State) -> Vec<Variable>;
 }

@@ -4,6 +4,8 @@ use std::fmt::Display;
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
 use super::{Variable, variable};
 
 /// Something that fits a field. Every field starts as zero bits.
@@ -56,6 +58,26 @@ impl<const WORDS: usize> Hash for Packed<WORDS> {
     #[inline]
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         self.0.iter().for_each(|&word| hasher.write_u64(word));
+    }
+}
+
+/// As one string of bytes, since the words are too full to gain from a shorter form.
+impl<const WORDS: usize> Serialize for Packed<WORDS> {
+    #[inline]
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(self.0.map(u64::to_le_bytes).as_flattened())
+    }
+}
+
+impl<'de, const WORDS: usize> Deserialize<'de> for Packed<WORDS> {
+    #[inline]
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (bytes, mut words) = (<&[u8]>::deserialize(deserializer)?, [[0; 8]; WORDS]);
+        if bytes.len() != size_of_val(&words) {
+            return Err(de::Error::invalid_length(bytes.len(), &"8 bytes a word"));
+        }
+        words.as_flattened_mut().copy_from_slice(bytes);
+        Ok(Self(words.map(u64::from_le_bytes)))
     }
 }
 

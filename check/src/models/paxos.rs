@@ -10,19 +10,20 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use pending_queue::search::{Failure, Model, Property};
+use serde::{Deserialize, Serialize};
 
 use super::{Describe, Variable, Variant, variable};
 
 pub struct Paxos(pub Variant);
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct State {
     proposers: Vec<Proposer>,
     acceptors: Vec<Acceptor>,
     network: BTreeSet<Message>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Proposer {
     has_begun: bool,
     /// The acceptors that have promised, until they are a majority.
@@ -34,27 +35,27 @@ struct Proposer {
     voters: BTreeSet<u8>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Acceptor {
     promised: Option<u8>,
     vote: Option<Vote>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 struct Vote {
     ballot: u8,
     value: u8,
 }
 
 /// A message between the proposer of a ballot and an acceptor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Message {
     ballot: u8,
     acceptor: u8,
     body: Body,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 enum Body {
     Prepare,
     Promise(Option<Vote>),

@@ -7,12 +7,13 @@
 use std::fmt;
 
 use pending_queue::search::{Failure, Model, Property};
+use serde::{Deserialize, Serialize};
 
 use super::{Describe, Variable, Variant, thread_variables, variable};
 
 pub struct RwLock(pub Variant);
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct State {
     flag: bool,
     readers: u8,
@@ -20,7 +21,7 @@ pub struct State {
     pcs: Vec<Pc>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 enum Pc {
     Idle,
     Flagged,

@@ -9,12 +9,13 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use pending_queue::search::{Failure, Model, Property};
+use serde::{Deserialize, Serialize};
 
 use super::{Describe, Variable, Variant, variable};
 
 pub struct TwoPhaseCommit(pub Variant);
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct State {
     managers: Vec<Phase>,
     coordinator: Phase,
@@ -23,7 +24,7 @@ pub struct State {
     network: BTreeSet<Message>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 enum Phase {
     Working,
     Prepared,
@@ -31,7 +32,7 @@ enum Phase {
     Aborted,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 enum Message {
     Prepared(usize),
     Commit,

@@ -11,6 +11,7 @@
 use std::fmt;
 
 use pending_queue::search::{Failure, Model, Property};
+use serde::{Deserialize, Serialize};
 
 use super::{Describe, Variable, Variant, for_each_thread, variable};
 
@@ -80,13 +81,13 @@ pub enum Operand {
 }
 
 /// Positions take the place of timestamps, so that equal memories are equal states.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct State {
     cells: Vec<Cell>,
     threads: Vec<Thread>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Cell {
     /// Oldest first. An atomic location has one value.
     history: Vec<u8>,
@@ -94,7 +95,7 @@ struct Cell {
     view: Vec<u8>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 struct Thread {
     pc: u8,
     register: u8,
