@@ -1,15 +1,20 @@
 //! The list of models, and which flags each takes.
 
-use crate::findings::{Findings, examine};
 use pending_check::models::better_mutex::BetterMutex;
 use pending_check::models::block_list::{self, BlockList};
+use pending_check::models::forever::Lockers;
 use pending_check::models::futex_mutex::FutexMutex;
 use pending_check::models::original_queue::{self, OriginalQueue};
+use pending_check::models::paxos::Paxos;
 use pending_check::models::rwlock::RwLock;
+use pending_check::models::two_phase_commit::TwoPhaseCommit;
 use pending_check::models::{
     Variant, dekker, message_passing, spin_lock, store_buffering, ticket_lock,
 };
-use pending_queue::search::Search;
+use pending_queue::search::{Refusal, Search};
+
+use self::Switch::{Freeze, Liveness, Symmetry};
+use crate::findings::{Findings, examine};
 
 pub struct Entry {
     pub name: &'static str,
@@ -17,8 +22,26 @@ pub struct Entry {
     pub bug: &'static str,
     pub threads: Option<Size>,
     pub nodes: Option<Size>,
-    pub freezes: bool,
-    pub check: fn(Variant, Search<'_>) -> Findings,
+    pub switches: &'static [Switch],
+    pub check: fn(Variant, Search<'_>) -> Result<Findings, Refusal>,
+}
+
+/// A flag that only some models take.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Switch {
+    Freeze,
+    Symmetry,
+    Liveness,
+}
+
+impl Switch {
+    pub fn flag(self) -> &'static str {
+        match self {
+            Freeze => "--freeze",
+            Symmetry => "--symmetry",
+            Liveness => "--liveness",
+        }
+    }
 }
 
 /// A size from 1 to `most`.
@@ -57,7 +80,7 @@ pub static CATALOG: &[Entry] = &[
         bug: "no re-check after the hazard",
         threads: up_to(original_queue::MAX_THREADS, 2),
         nodes: up_to(original_queue::MAX_NODES, 3),
-        freezes: true,
+        switches: &[Freeze],
         check: |variant, search| match original_queue::words(variant) {
             ..=2 => examine(&OriginalQueue::<2>::new(variant), search),
             3 => examine(&OriginalQueue::<3>::new(variant), search),
@@ -70,7 +93,7 @@ pub static CATALOG: &[Entry] = &[
         bug: "no re-check after the hazard",
         threads: up_to(block_list::MAX_THREADS, 2),
         nodes: up_to(block_list::MAX_BLOCKS, 3),
-        freezes: true,
+        switches: &[Freeze],
         check: |variant, search| examine(&BlockList(variant), search),
     },
     Entry {
@@ -79,7 +102,7 @@ pub static CATALOG: &[Entry] = &[
         bug: "wake before unlock",
         threads: up_to(6, 2),
         nodes: None,
-        freezes: false,
+        switches: &[Symmetry, Liveness],
         check: |variant, search| examine(&FutexMutex(variant), search),
     },
     Entry {
@@ -88,7 +111,7 @@ pub static CATALOG: &[Entry] = &[
         bug: "a woken thread forgets the other waiters",
         threads: up_to(6, 3),
         nodes: None,
-        freezes: false,
+        switches: &[Symmetry, Liveness],
         check: |variant, search| examine(&BetterMutex(variant), search),
     },
     Entry {
@@ -97,7 +120,7 @@ pub static CATALOG: &[Entry] = &[
         bug: "the reader checks the flag before it counts itself",
         threads: up_to(6, 2),
         nodes: None,
-        freezes: false,
+        switches: &[Symmetry],
         check: |variant, search| examine(&RwLock(variant), search),
     },
     Entry {
@@ -106,7 +129,7 @@ pub static CATALOG: &[Entry] = &[
         bug: "the lock's flag is non-atomic",
         threads: up_to(6, 2),
         nodes: None,
-        freezes: false,
+        switches: &[Symmetry, Liveness],
         check: |variant, search| examine(&spin_lock::program(variant), search),
     },
     Entry {
@@ -115,7 +138,7 @@ pub static CATALOG: &[Entry] = &[
         bug: "the turn is non-atomic",
         threads: up_to(6, 2),
         nodes: None,
-        freezes: false,
+        switches: &[Symmetry, Liveness],
         check: |variant, search| examine(&ticket_lock::program(variant), search),
     },
     Entry {
@@ -124,7 +147,7 @@ pub static CATALOG: &[Entry] = &[
         bug: "one thread's flag is non-atomic",
         threads: None,
         nodes: None,
-        freezes: false,
+        switches: &[Liveness],
         check: |variant, search| examine(&dekker::program(variant), search),
     },
     Entry {
@@ -133,7 +156,7 @@ pub static CATALOG: &[Entry] = &[
         bug: "the flag is non-atomic",
         threads: None,
         nodes: None,
-        freezes: false,
+        switches: &[Liveness],
         check: |variant, search| examine(&message_passing::program(variant), search),
     },
     Entry {
@@ -142,7 +165,43 @@ pub static CATALOG: &[Entry] = &[
         bug: "the locations are non-atomic",
         threads: None,
         nodes: None,
-        freezes: false,
+        switches: &[Liveness],
         check: |variant, search| examine(&store_buffering::program(variant), search),
+    },
+    Entry {
+        name: "spin-forever",
+        holds: "mutual exclusion for ever; but a thread can starve",
+        bug: "test and set are two steps",
+        threads: up_to(6, 2),
+        nodes: None,
+        switches: &[Symmetry, Liveness],
+        check: |variant, search| examine(&Lockers::spin(variant), search),
+    },
+    Entry {
+        name: "ticket-forever",
+        holds: "the same with a ticket lock, where none can starve",
+        bug: "taking a ticket is two steps",
+        threads: up_to(6, 2),
+        nodes: None,
+        switches: &[Symmetry, Liveness],
+        check: |variant, search| examine(&Lockers::ticket(variant), search),
+    },
+    Entry {
+        name: "two-phase-commit",
+        holds: "no manager (thread) commits while another aborts",
+        bug: "the coordinator commits one vote early",
+        threads: up_to(12, 3),
+        nodes: None,
+        switches: &[Symmetry],
+        check: |variant, search| examine(&TwoPhaseCommit(variant), search),
+    },
+    Entry {
+        name: "paxos",
+        holds: "proposers (threads) and acceptors (nodes) choose one value",
+        bug: "a proposer ignores earlier votes",
+        threads: up_to(4, 2),
+        nodes: up_to(6, 3),
+        switches: &[],
+        check: |variant, search| examine(&Paxos(variant), search),
     },
 ];

@@ -3,14 +3,16 @@
 use std::time::Duration;
 
 use pending_check::models::{Describe, Variable};
-use pending_queue::search::{Limit, Search, Verdict, Violation};
+use pending_queue::search::{Limit, Refusal, Search, Step, Trace, Verdict};
 
 pub struct Findings {
     pub conclusion: Conclusion,
+    pub witnesses: Vec<Story>,
     pub states: u64,
     pub transitions: u64,
     pub depth: u64,
     pub elapsed: Duration,
+    pub collision_chance: Option<f64>,
 }
 
 pub enum Conclusion {
@@ -19,11 +21,14 @@ pub enum Conclusion {
     Incomplete(Limit),
 }
 
-/// A violation and its trace.
+/// The trace of a violation or of a witness.
 pub struct Story {
-    pub fault: String,
+    /// The fault, or the name of the property that is witnessed.
+    pub title: String,
     pub initial: Vec<Variable>,
     pub steps: Vec<Event>,
+    /// The steps that then repeat for ever, if any do.
+    pub cycle: Vec<Event>,
 }
 
 pub struct Event {
@@ -37,44 +42,59 @@ pub struct Change {
     pub to: String,
 }
 
-pub fn examine(model: &impl Describe, search: Search<'_>) -> Findings {
+pub fn examine(model: &impl Describe, search: Search<'_>) -> Result<Findings, Refusal> {
     let report = search.run(model);
-    Findings {
-        conclusion: match report.verdict {
-            Verdict::Ok => Conclusion::Ok,
-            Verdict::Violation(violation) => Conclusion::Violation(tell(model, &violation)),
-            Verdict::Incomplete(limit) => Conclusion::Incomplete(limit),
-            _ => unreachable!("the search has no other verdict"),
-        },
+    let conclusion = match report.verdict {
+        Verdict::Ok => Conclusion::Ok,
+        Verdict::Violation(violation) => {
+            assert!(violation.replays_on(model), "the trace does not replay");
+            let fault = violation.fault.to_string();
+            Conclusion::Violation(tell(model, fault, &violation.trace, &violation.cycle))
+        }
+        Verdict::Incomplete(limit) => Conclusion::Incomplete(limit),
+        Verdict::Refused(refusal) => return Err(refusal),
+        _ => unreachable!("the search has no other verdict"),
+    };
+    let witnesses = report.witnesses.into_iter().map(|witness| {
+        assert!(witness.replays_on(model), "the witness does not replay");
+        tell(model, witness.name, &witness.trace, &[])
+    });
+    Ok(Findings {
+        conclusion,
+        witnesses: witnesses.collect(),
         states: report.states,
         transitions: report.transitions,
         depth: report.depth,
         elapsed: report.elapsed,
-    }
+        collision_chance: report.collision_chance,
+    })
 }
 
-fn tell<M: Describe>(model: &M, violation: &Violation<M::State, M::Action>) -> Story {
-    assert!(violation.replays_on(model), "the trace does not replay");
-    let initial = model.variables(&violation.trace.initial);
+fn tell<M: Describe>(
+    model: &M,
+    title: String,
+    trace: &Trace<M::State, M::Action>,
+    cycle: &[Step<M::State, M::Action>],
+) -> Story {
+    let initial = model.variables(&trace.initial);
     let mut before = initial.clone();
-    let mut steps = Vec::new();
-    for step in &violation.trace.steps {
-        let after = model.variables(&step.state);
-        let changed = before.into_iter().zip(&after).filter(|(a, b)| a != *b);
+    let mut event = |step: &Step<M::State, M::Action>| {
+        let old = std::mem::replace(&mut before, model.variables(&step.state));
+        let changed = old.into_iter().zip(&before).filter(|(a, b)| a != *b);
         let changes = changed.map(|(old, new)| Change {
             name: old.name,
             from: old.value,
             to: new.value.clone(),
         });
-        steps.push(Event {
+        Event {
             action: step.action.to_string(),
             changes: changes.collect(),
-        });
-        before = after;
-    }
+        }
+    };
     Story {
-        fault: violation.fault.to_string(),
+        title,
         initial,
-        steps,
+        steps: trace.steps.iter().map(&mut event).collect(),
+        cycle: cycle.iter().map(event).collect(),
     }
 }

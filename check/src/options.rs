@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use clap::Parser;
 use pending_check::models::Variant;
+use pending_queue::search::{Refusal, Search};
 
-use crate::catalog::{self, CATALOG, Entry, Size};
-use crate::{NAME, values};
+use crate::catalog::{self, CATALOG, Entry, Size, Switch};
+use crate::{NAME, memory, values};
 
 pub enum Request {
     /// The help, or the version.
@@ -20,7 +21,27 @@ pub struct Options {
     pub model: &'static Entry,
     pub variant: Variant,
     pub jobs: usize,
+    pub max_memory: Option<u64>,
     pub flags: Flags,
+}
+
+impl Options {
+    pub fn configure<'a>(&self, mut search: Search<'a>) -> Search<'a> {
+        let flags = &self.flags;
+        if flags.fingerprints {
+            search = search.fingerprints();
+        }
+        if flags.depth_first {
+            search = search.depth_first();
+        }
+        search
+            .workers(self.jobs)
+            .fingerprint_seed(flags.fingerprint_seed.unwrap_or(0))
+            .max_states(flags.max_states.unwrap_or(u64::MAX))
+            .max_depth(flags.max_depth.unwrap_or(u64::MAX))
+            .max_time(flags.max_time.unwrap_or(Duration::MAX))
+            .max_memory(self.max_memory.unwrap_or(u64::MAX))
+    }
 }
 
 /// Visits every state of a model, and prints a shortest trace to any violation.
@@ -47,18 +68,36 @@ pub struct Flags {
     /// Let one thread stop for good, at any step
     #[arg(long)]
     freeze: bool,
+    /// Count states that differ only in the threads' numbers as one
+    #[arg(long)]
+    symmetry: bool,
+    /// Also check that every thread gets on, in every fair run
+    #[arg(long)]
+    liveness: bool,
+    /// Keep a hash in place of each state, at a small risk of missing one
+    #[arg(long)]
+    pub fingerprints: bool,
+    /// Hash differently, to run again at another risk (default: 0)
+    #[arg(long, value_name = "N", value_parser = values::count)]
+    fingerprint_seed: Option<u64>,
+    /// Visit the newest states first; traces need not be shortest
+    #[arg(long)]
+    pub depth_first: bool,
     /// Search workers, 1 to 1024 (default: one for each core)
     #[arg(short, long, value_name = "N", value_parser = jobs)]
     jobs: Option<usize>,
     /// Give up if there are more than N states, such as 1e6
     #[arg(long, value_name = "N", value_parser = values::count)]
-    pub max_states: Option<u64>,
+    max_states: Option<u64>,
     /// Give up on states more than N steps from the start
     #[arg(long, value_name = "N", value_parser = values::count)]
-    pub max_depth: Option<u64>,
+    max_depth: Option<u64>,
     /// Give up after this long, such as 90, 10s or 5m
     #[arg(long, value_name = "TIME", value_parser = values::time)]
-    pub max_time: Option<Duration>,
+    max_time: Option<Duration>,
+    /// Give up at this much memory, such as 3GB (default: most of what is left)
+    #[arg(long, value_name = "SIZE", value_parser = values::bytes)]
+    max_memory: Option<u64>,
     /// Print one JSON object
     #[arg(long)]
     pub json: bool,
@@ -83,7 +122,7 @@ Models (the first is the default):"
                 flags.push(format!("--{name} 1 to {most} (default {default})"));
             }
         }
-        flags.extend(model.freezes.then(|| "--freeze".to_owned()));
+        flags.extend(model.switches.iter().map(|switch| switch.flag().to_owned()));
         if !flags.is_empty() {
             text += &format!("\n{:19}{}", "", flags.join(", "));
         }
@@ -120,11 +159,16 @@ fn resolve(flags: Flags) -> Result<Options, String> {
         threads: size(model, "--threads", model.threads, flags.threads.as_deref())?,
         nodes: size(model, "--nodes", model.nodes, flags.nodes.as_deref())?,
         bug: flags.bug,
-        freeze: flags.freeze,
-        ..Variant::default()
+        freeze: switch(model, Switch::Freeze, flags.freeze)?,
+        symmetry: switch(model, Switch::Symmetry, flags.symmetry)?,
+        liveness: switch(model, Switch::Liveness, flags.liveness)?,
     };
-    if variant.freeze && !model.freezes {
-        return Err(does_not_apply("--freeze", model));
+    // The search would refuse this only once it met a state that symmetry changes.
+    if variant.symmetry && variant.liveness {
+        return Err(Refusal::SymmetryWithLiveness.to_string());
+    }
+    if flags.fingerprint_seed.is_some() && !flags.fingerprints {
+        return Err("--fingerprint-seed needs --fingerprints".to_owned());
     }
     if variant.freeze && variant.threads < 2 {
         return Err("--freeze needs at least 2 threads".to_owned());
@@ -134,6 +178,7 @@ fn resolve(flags: Flags) -> Result<Options, String> {
         model,
         variant,
         jobs: flags.jobs.unwrap_or_else(cores),
+        max_memory: flags.max_memory.or_else(memory::default_limit),
         flags,
     })
 }
@@ -149,6 +194,13 @@ fn size(model: &Entry, flag: &str, size: Option<Size>, text: Option<&str>) -> Re
         (None, Some(_)) => Err(does_not_apply(flag, model)),
         (None, None) => Ok(0),
     }
+}
+
+fn switch(model: &Entry, switch: Switch, is_on: bool) -> Result<bool, String> {
+    if is_on && !model.switches.contains(&switch) {
+        return Err(does_not_apply(switch.flag(), model));
+    }
+    Ok(is_on)
 }
 
 fn does_not_apply(flag: &str, model: &Entry) -> String {

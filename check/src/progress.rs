@@ -1,11 +1,10 @@
 //! The progress line.
 
-use bytesize::ByteSize;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle, TermLike};
 use pending_queue::search::Progress;
 
 use crate::memory;
-use crate::values::{grouped, per_second};
+use crate::values::{grouped, in_units, per_second};
 
 /// One line of a terminal, which is cleared when this is dropped.
 pub struct ProgressLine<T> {
@@ -26,7 +25,7 @@ impl<T: TermLike + Clone + 'static> ProgressLine<T> {
         let rate = per_second(progress.states, progress.elapsed);
         let fields = [
             Some(format!("{}/s", grouped(rate))),
-            memory::resident().map(|bytes| ByteSize(bytes).display().si().to_string()),
+            memory::resident().map(in_units),
             Some(format!("{} s", progress.elapsed.as_secs())),
             Some(format!("depth {}", grouped(progress.depth))),
             Some(format!("{} pending", grouped(progress.pending))),

@@ -3,6 +3,8 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use bytesize::ByteSize;
+
 /// Reads `1000`, `1_000`, `1,000`, `1e3` or `2.5e3`, exactly.
 pub fn count(text: &str) -> Result<u64, String> {
     let exact = |text: String| {
@@ -35,6 +37,17 @@ pub fn time(text: &str) -> Result<Duration, String> {
     time.ok_or_else(|| "it takes seconds, or a time such as 500ms, 10s, 5m or 1h30m".to_owned())
 }
 
+/// Reads a number of bytes, or a size with a unit.
+pub fn bytes(text: &str) -> Result<u64, String> {
+    let with_unit = || {
+        let has_unit = |text: &String| text.ends_with(|c: char| c.is_ascii_alphabetic());
+        let size: ByteSize = ungrouped(text).filter(has_unit)?.parse().ok()?;
+        Some(size.as_u64())
+    };
+    let bytes = count(text).ok().or_else(with_unit);
+    bytes.ok_or_else(|| "it takes bytes, or a size such as 500MB, 3GB or 1.5GiB".to_owned())
+}
+
 /// `text` without the separators of its leading number. A comma must stand between thousands, so
 /// that `1,5` is not taken for 15.
 fn ungrouped(text: &str) -> Option<String> {
@@ -57,6 +70,11 @@ pub fn grouped(number: u64) -> String {
         0..1000 => number.to_string(),
         _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
     }
+}
+
+/// Prints 1234567 as `1.2 MB`.
+pub fn in_units(bytes: u64) -> String {
+    ByteSize(bytes).display().si().to_string()
 }
 
 pub fn per_second(count: u64, elapsed: Duration) -> u64 {

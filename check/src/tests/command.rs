@@ -3,9 +3,10 @@
 use std::io::{self, Write};
 
 use console::Term;
+use pending_queue::search::Search;
 use serde_json::{Value, json};
 
-use crate::catalog::CATALOG;
+use crate::catalog::{CATALOG, Switch};
 use crate::{Exit, run};
 
 struct Output {
@@ -16,7 +17,13 @@ struct Output {
 
 fn check(args: &str) -> Output {
     let (mut out, mut err) = (Vec::new(), Vec::new());
-    let exit = run(args.split_terminator(' '), &mut out, &mut err, None::<Term>);
+    let exit = run(
+        args.split_terminator(' '),
+        Search::new(),
+        &mut out,
+        &mut err,
+        None::<Term>,
+    );
     let [out, err] = [out, err].map(|bytes| String::from_utf8(bytes).unwrap());
     Output { exit, out, err }
 }
@@ -81,8 +88,10 @@ fn every_size_starts() {
         };
         for threads in flags("threads", model.threads) {
             for nodes in flags("nodes", model.nodes) {
-                let args = format!("{}{threads}{nodes} --max-depth 1", model.name);
-                assert_eq!(json_of(&args, Exit::Incomplete)["limit"], "depth");
+                let args = format!("{}{threads}{nodes} --max-depth 0", model.name);
+                let object = json_of(&args, Exit::Incomplete);
+                assert_eq!(object["limit"], "depth");
+                assert!(object["transitions"].as_u64() > Some(0), "{args}");
             }
         }
     }
@@ -111,6 +120,72 @@ fn freeze_reaches_the_model() {
     let plain = json_of("block-list --nodes 1", Exit::Ok);
     let frozen = json_of("block-list --nodes 1 --freeze", Exit::Ok);
     assert!(frozen["states"].as_u64() > plain["states"].as_u64());
+}
+
+#[test]
+fn fingerprints_and_depth_first_keep_the_counts() {
+    let plain = json_of("--nodes 1", Exit::Ok);
+    for flags in [
+        "--fingerprints",
+        "--depth-first",
+        "--depth-first --fingerprints --fingerprint-seed 7",
+    ] {
+        let object = json_of(&format!("--nodes 1 {flags}"), Exit::Ok);
+        assert_eq!([&object["states"], &object["transitions"]], [2790, 6408]);
+        let chance = object["collision_chance"].as_f64();
+        assert_eq!(chance.is_some(), flags.contains("--fingerprints"));
+        assert!(chance.is_none_or(|chance| 0.0 < chance && chance < 1e-9));
+        let is_deeper = object["depth"].as_u64() > plain["depth"].as_u64();
+        assert_eq!(is_deeper, flags.contains("--depth-first"));
+    }
+    assert!(
+        check("dekker --fingerprints")
+            .out
+            .contains("chance that a state was missed")
+    );
+}
+
+#[test]
+fn symmetry_shrinks_every_model_that_takes_it() {
+    for model in CATALOG
+        .iter()
+        .filter(|model| model.switches.contains(&Switch::Symmetry))
+    {
+        let states = |flag| json_of(&format!("{}{flag}", model.name), Exit::Ok)["states"].as_u64();
+        assert!(states(" --symmetry") < states(""), "{}", model.name);
+        json_of(&format!("{} --symmetry --bug", model.name), Exit::Violation);
+    }
+}
+
+#[test]
+fn only_the_endless_spin_lock_starves_a_thread_and_its_loop_is_shown() {
+    for model in CATALOG
+        .iter()
+        .filter(|model| model.switches.contains(&Switch::Liveness))
+    {
+        let starves = model.name == "spin-forever";
+        let exit = if starves { Exit::Violation } else { Exit::Ok };
+        let object = json_of(&format!("{} --liveness", model.name), exit);
+        assert_eq!(object["loop"][0]["action"].is_string(), starves);
+    }
+    assert!(
+        check("spin-forever --liveness")
+            .out
+            .contains("\nthen, for ever\n")
+    );
+    assert!(!check("spin-forever --bug").out.contains("then, for ever"));
+}
+
+#[test]
+fn witnesses_are_shown_with_their_traces() {
+    let object = json_of("two-phase-commit", Exit::Ok);
+    let text = check("two-phase-commit").out;
+    let witnesses = object["witnesses"].as_object().unwrap();
+    assert!(!witnesses.is_empty());
+    for (name, witness) in witnesses {
+        assert!(witness["trace"][0]["action"].is_string());
+        assert!(text.contains(&format!("witness of \"{name}\"\nstart\n")));
+    }
 }
 
 #[test]
@@ -183,6 +258,15 @@ fn bad_usage_gets_a_reason_on_one_line() {
         ("--threads 2 dekker", "does not apply"),
         ("futex-mutex --freeze", "does not apply"),
         ("--freeze --threads 1", "2 threads"),
+        ("--max-memory lots", "3GB"),
+        ("--symmetry", "does not apply"),
+        ("rwlock --liveness", "does not apply"),
+        (
+            "futex-mutex --threads 1 --symmetry --liveness",
+            "with symmetry",
+        ),
+        ("--depth-first --max-depth 5", "maximum depth"),
+        ("--fingerprint-seed 1", "needs --fingerprints"),
     ];
     for (args, reason) in cases {
         let Output { exit, out, err } = check(args);
@@ -208,6 +292,7 @@ fn a_closed_pipe_keeps_the_verdict_and_a_full_disk_does_not() {
     let exit = |kind| {
         run(
             ["dekker"],
+            Search::new(),
             &mut Failing(kind),
             &mut io::sink(),
             None::<Term>,

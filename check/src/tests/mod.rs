@@ -1,4 +1,5 @@
 mod command;
+mod memory;
 mod models;
 mod progress;
 mod values;

@@ -4,6 +4,7 @@ use std::io;
 use std::sync::{Arc, Mutex};
 
 use indicatif::TermLike;
+use pending_queue::search::Search;
 
 use crate::{Exit, run};
 
@@ -59,7 +60,13 @@ fn last_line(width: u16) -> String {
     let lines = Arc::new(Mutex::new(vec![String::new()]));
     let terminal = Recorder { width, lines };
     let (args, mut out) = (["--nodes=6", "--max-time=1", "--json"], Vec::new());
-    let exit = run(args, &mut out, &mut io::sink(), Some(terminal.clone()));
+    let exit = run(
+        args,
+        Search::new(),
+        &mut out,
+        &mut io::sink(),
+        Some(terminal.clone()),
+    );
     assert_eq!(exit, Exit::Incomplete);
     assert!(serde_json::from_slice::<serde_json::Value>(&out).is_ok());
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::values::{count, grouped, time};
+use crate::values::{bytes, count, grouped, time};
 
 #[test]
 fn counts_are_read_exactly() {
@@ -25,6 +25,25 @@ fn what_is_not_clearly_a_count_is_refused() {
     ];
     for text in unclear.into_iter().chain(wrong) {
         assert!(count(text).is_err(), "{text}");
+    }
+}
+
+#[test]
+fn sizes_are_bytes_unless_they_have_a_unit() {
+    for text in [
+        "3GB",
+        "3gb",
+        "3G",
+        "3 GB",
+        "3,000MB",
+        "3e9",
+        "3_000_000_000",
+    ] {
+        assert_eq!(bytes(text), Ok(3_000_000_000), "{text}");
+    }
+    assert_eq!(bytes("1.5GiB"), Ok(3 << 29));
+    for text in ["", "GB", "1.5", "1,5GB", "-1GB", "3 bags", "50%"] {
+        assert!(bytes(text).is_err(), "{text}");
     }
 }
 
