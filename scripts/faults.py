@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+import run_faults
 from fault import Edit, Fault
 
 RELAXED = "std::sync::atomic::Ordering::Relaxed"
@@ -139,7 +140,7 @@ def located(root: Path, edit: Edit) -> Fault:
 def all_faults(root: Path) -> list[Fault]:
     files = sorted([*root.glob("src/raw/**/*.rs"), *root.glob("src/run/**/*.rs")])
     faults = [fault for file in files for fault in scanned(root, file.relative_to(root))]
-    faults += [located(root, edit) for edit in EDITS]
+    faults += [located(root, edit) for edit in [*EDITS, *run_faults.EDITS]]
     if stale := UNSEEN.keys() - {fault.name for fault in faults}:
         sys.exit(f"reasons are given for faults that do not exist: {sorted(stale)}")
     return faults

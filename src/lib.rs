@@ -20,3 +20,8 @@ pub use worker::{Worker, WorkerId};
 #[cfg(doctest)]
 #[doc = include_str!("../docs/from-crossbeam.md")]
 struct FromCrossbeam;
+
+/// And those of this one.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/running.md")]
+struct Running;

@@ -9,6 +9,7 @@ mod crews;
 mod heap;
 mod memory;
 mod pauses;
+mod rayon_crew;
 mod sharing;
 mod thieves;
 mod wakeups;

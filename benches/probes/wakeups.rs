@@ -11,6 +11,8 @@ use harness::probe::{median, record};
 use pending_queue::{Outcome, PendingQueue};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::rayon_crew::run_on;
+
 const THREADS: usize = 2;
 const GO_ON: ControlFlow<()> = ControlFlow::Continue(());
 
@@ -126,16 +128,7 @@ pub fn short_runs() {
             GO_ON
         });
     };
-    let on_the_pool = || {
-        let members = Mutex::new(queue.crew(THREADS).into_members());
-        pool.broadcast(|_| {
-            let member = members.lock().expect("nothing panics").pop();
-            let mut member = member.expect("there is one for each thread");
-            while let Some(()) = member.pop_wait() {
-                done.fetch_add(1, Relaxed);
-            }
-        });
-    };
+    let on_the_pool = || run_on(&pool, &queue, |(), _| _ = done.fetch_add(1, Relaxed));
     let cases: [(&str, &dyn Fn()); 3] = [
         ("run-0", &|| spawning(0)),
         ("run-cores", &|| spawning(cores)),
