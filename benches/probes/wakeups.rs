@@ -53,7 +53,7 @@ impl Waits {
 /// The median time from handing a job to an idle pool until it starts. The pools take turns.
 pub fn latency() {
     let turns = if is_measuring() { 5 } else { 1 };
-    for micros in [5, 20, 50, 100, 200, 500, 1500, 5000] {
+    for micros in [5, 20, 50, 80, 120, 200, 500, 1500, 5000] {
         let jobs = if is_measuring() {
             (30_000 / micros).max(20)
         } else {

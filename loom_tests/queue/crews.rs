@@ -43,14 +43,16 @@ fn armed_or_not(mode: Mode) -> [bool; 2] {
 
 /// The pusher blocks until its item has been taken.
 fn sleep_against_a_push(mode: Mode) {
-    explore(3, armed_or_not(mode), move || {
-        let queue = mode.queue(2);
-        let [mut pusher, sleeper] = members(&queue);
-        let sleeper = wait_for_one(sleeper);
-        pusher.worker().push(7);
-        assert_eq!(sleeper.join().unwrap().0, Some(7));
-        armed(&queue)
-    });
+    for make in [Mode::queue, Mode::lifo_queue] {
+        explore(3, armed_or_not(mode), move || {
+            let queue = make(mode, 2);
+            let [mut pusher, sleeper] = members(&queue);
+            let sleeper = wait_for_one(sleeper);
+            pusher.worker().push(7);
+            assert_eq!(sleeper.join().unwrap().0, Some(7));
+            armed(&queue)
+        });
+    }
 }
 
 fn sleep_against_an_extend(mode: Mode) {
@@ -65,15 +67,17 @@ fn sleep_against_an_extend(mode: Mode) {
 }
 
 fn sleep_against_a_send(mode: Mode) {
-    explore(2, armed_or_not(mode), move || {
-        let queue = mode.queue(2);
-        let [mut sender, mut sleeper] = members(&queue);
-        let id = sleeper.worker().id();
-        let sleeper = wait_for_one(sleeper);
-        sender.worker().send_to(id, [7]);
-        assert_eq!(sleeper.join().unwrap().0, Some(7));
-        armed(&queue)
-    });
+    for make in [Mode::queue, Mode::lifo_queue] {
+        explore(2, armed_or_not(mode), move || {
+            let queue = make(mode, 2);
+            let [mut sender, mut sleeper] = members(&queue);
+            let id = sleeper.worker().id();
+            let sleeper = wait_for_one(sleeper);
+            sender.worker().send_to(id, [7]);
+            assert_eq!(sleeper.join().unwrap().0, Some(7));
+            armed(&queue)
+        });
+    }
 }
 
 /// Both items are hidden while the first member moves their block out of the list.

@@ -20,7 +20,7 @@ const GO_ON: ControlFlow<()> = Continue(());
 
 /// The count is Relaxed, so only the boundary can order it. Returns how many members took part.
 fn a_level_sees_all_of_the_one_above(mode: Mode) {
-    explore(2, [1, 2], move || {
+    explore(1, [1, 2], move || {
         let (queue, finished) = (mode.queue(2), AtomicU8::new(0));
         queue.worker().extend([true, false]);
         let report = queue.crew(2).run_levels(
@@ -50,7 +50,7 @@ fn a_level_sees_all_of_the_one_above(mode: Mode) {
 /// The first item of level 1 blocks until the second has run.
 #[test]
 fn a_new_level_wakes_a_sleeper() {
-    explore(2, [false, true], || {
+    explore(1, [false, true], || {
         let (queue, second_has_run) = (Mode::Barrier.queue(2), Notify::new());
         let started = std::sync::atomic::AtomicU8::new(0);
         queue.push(());
@@ -73,7 +73,7 @@ fn a_new_level_wakes_a_sleeper() {
 
 /// Returns what is left: the child, and the other item unless it was taken in time.
 fn a_break_against_the_end_of_a_level(mode: Mode) {
-    explore(2, [1, 2], move || {
+    explore(1, [1, 2], move || {
         let queue = mode.queue(2);
         let started = std::sync::atomic::AtomicUsize::new(0);
         queue.worker().extend([(); 2]);

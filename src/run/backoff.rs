@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 
 use crate::sync::{self, CHECKED};
 
-/// About what it takes to park a thread and wake it again.
-const SPIN: Duration = Duration::from_micros(if CHECKED { 0 } else { 60 });
+/// About what it can take to park a thread and wake it again.
+const SPIN: Duration = Duration::from_micros(if CHECKED { 0 } else { 100 });
 /// Each look takes cache lines from those who have work, so this many misses end the spinning.
 const SPIN_MISSES: u32 = 8;
 
