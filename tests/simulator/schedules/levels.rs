@@ -152,7 +152,9 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
             "a hand-over"
         });
     }
+    let left = ledger::queued();
     drop(levels);
+    assert_eq!(queue.len(), left, "items were not put back");
 
     if watch.broke.get() {
         reach("levels cut short");
