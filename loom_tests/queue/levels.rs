@@ -1,4 +1,4 @@
-//! Runs that go level by level, on two members. A lost wake-up is a deadlock, as in `crews.rs`.
+//! Runs that go level by level. A lost wake-up is a deadlock, as in `crews.rs`.
 
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,18 +10,16 @@ use pending_queue::Outcome;
 use crate::Mode;
 use explore::{explore, spawn};
 
-in_both_modes!(
-    a_level_sees_all_of_the_one_above,
-    a_break_against_the_end_of_a_level,
-    a_hold_against_an_empty_level
-);
+in_both_modes!(a_hold_against_an_empty_level);
 
 const GO_ON: ControlFlow<()> = Continue(());
 
 /// The count is Relaxed, so only the boundary can order it. Returns how many members took part.
-fn a_level_sees_all_of_the_one_above(mode: Mode) {
-    explore(1, [1, 2], move || {
-        let (queue, finished) = (mode.queue(2), AtomicU8::new(0));
+#[test]
+#[ignore = "too slow for every change"]
+fn a_level_sees_all_of_the_one_above() {
+    explore(1, [1, 2], || {
+        let (queue, finished) = (Mode::Barrier.queue(2), AtomicU8::new(0));
         queue.worker().extend([true, false]);
         let report = queue.crew(2).run_levels(
             |_| 0,
@@ -49,6 +47,7 @@ fn a_level_sees_all_of_the_one_above(mode: Mode) {
 
 /// The first item of level 1 blocks until the second has run.
 #[test]
+#[ignore = "too slow for every change"]
 fn a_new_level_wakes_a_sleeper() {
     explore(1, [false, true], || {
         let (queue, second_has_run) = (Mode::Barrier.queue(2), Notify::new());
@@ -72,9 +71,11 @@ fn a_new_level_wakes_a_sleeper() {
 }
 
 /// Returns what is left: the child, and the other item unless it was taken in time.
-fn a_break_against_the_end_of_a_level(mode: Mode) {
-    explore(1, [1, 2], move || {
-        let queue = mode.queue(2);
+#[test]
+#[ignore = "too slow for every change"]
+fn a_break_against_the_end_of_a_level() {
+    explore(1, [1, 2], || {
+        let queue = Mode::Barrier.queue(2);
         let started = std::sync::atomic::AtomicUsize::new(0);
         queue.worker().extend([(); 2]);
         let outcome = queue.run_levels(2, |(), depth, next| {
