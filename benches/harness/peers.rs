@@ -37,6 +37,17 @@ impl<S: Clone> Victims<S> {
     }
 }
 
+/// Makes the workers, and gives each the others' stealers.
+fn with_victims<W, S: Clone>(
+    shape: Shape,
+    new: impl FnMut() -> W,
+    stealer: impl FnMut(&W) -> S,
+) -> impl Iterator<Item = (W, Victims<S>)> {
+    let workers: Vec<_> = iter::repeat_with(new).take(shape.workers).collect();
+    let stealers: Vec<_> = workers.iter().map(stealer).collect();
+    iter::zip(0.., workers).map(move |(index, own)| (own, Victims::new(&stealers, index)))
+}
+
 fn retry<T>(attempt: impl FnMut() -> Steal<T>) -> Option<T> {
     let mut attempts = iter::repeat_with(attempt);
     attempts.find(|steal| !steal.is_retry())?.success()
@@ -71,12 +82,8 @@ impl<T: Copy + Send, const FIFO: bool, const HALF: bool> Adapter<T> for Crossbea
         } else {
             crossbeam_deque::Worker::new_lifo
         };
-        let workers: Vec<_> = iter::repeat_with(new).take(shape.workers).collect();
-        let stealers: Vec<_> = workers.iter().map(|worker| worker.stealer()).collect();
-        iter::zip(0.., workers).map(move |(index, own)| Self {
-            own,
-            victims: Victims::new(&stealers, index),
-        })
+        let team = with_victims(shape, new, |worker| worker.stealer());
+        team.map(|(own, victims)| Self { own, victims })
     }
 
     #[inline(always)]
@@ -143,13 +150,9 @@ macro_rules! st3_adapter {
             const NAME: &str = $name;
 
             fn workers(shape: Shape) -> impl Iterator<Item = Self> {
-                let new = || st3::$order::Worker::new(shape.capacity);
-                let workers: Vec<_> = iter::repeat_with(new).take(shape.workers).collect();
-                let stealers: Vec<_> = workers.iter().map(|worker| worker.stealer()).collect();
-                iter::zip(0.., workers).map(move |(index, own)| Self {
-                    own,
-                    victims: Victims::new(&stealers, index),
-                })
+                let new = move || st3::$order::Worker::new(shape.capacity);
+                let team = with_victims(shape, new, |worker| worker.stealer());
+                team.map(|(own, victims)| Self { own, victims })
             }
 
             #[inline(always)]
