@@ -72,7 +72,6 @@ fn a_new_level_wakes_a_sleeper() {
 
 /// Returns what is left: the child, and the other item unless it was taken in time.
 #[test]
-#[ignore = "too slow for every change"]
 fn a_break_against_the_end_of_a_level() {
     explore(1, [1, 2], || {
         let queue = Mode::Barrier.queue(2);
