@@ -34,7 +34,8 @@ class Check:
     cargo: str
 
 
-THREADED_TESTS = ["workers", "lifo", "fairness", "items", "seccomp", "memory", "run", "soak"]
+THREADED_TESTS = ["workers", "lifo", "fairness", "items", "seccomp", "memory", "soak"]
+THREADED_TESTS += ["run", "levels", "waiting", "unwinding"]
 
 # Quickest first. A fault is reported against the first check that fails.
 LAYERS = Check("loom layers", "loom --test layers")
@@ -74,12 +75,12 @@ def passes(program: str, test: str) -> bool:
 def first_failure(fault: Fault | None = None) -> str | None:
     """Tries the likeliest tests first: loom's for an ordering, and those named after the file."""
     is_ordering = fault is not None and "::" in fault.name
-    stem = fault.file.stem if fault else ""
+    stems = (fault.file.stem, fault.file.parent.name, "memory") if fault else ()
     for check in sorted(CHECKS, key=lambda check: not (is_ordering and check is LAYERS)):
         for program in build(check):
             listing = subprocess.check_output([program, "--list"], text=True)
             tests = re.findall(r"^(.*): test$", listing, re.MULTILINE)
-            for test in sorted(tests, key=lambda test: not test.startswith(stem)):
+            for test in sorted(tests, key=lambda test: [not test.startswith(s) for s in stems]):
                 if not passes(program, test):
                     return f"{check.name}: {test}"
     return None

@@ -183,7 +183,7 @@ impl<T: Send> Worker<T> {
 
     /// [`PendingQueue::is_empty`], without borrowing another lane.
     pub(crate) fn sees_empty_queue(&mut self) -> bool {
-        self.owner.lane_lens().all(|len| len == 0)
+        self.owner.count_queue(1) == 0
     }
 }
 

@@ -45,7 +45,9 @@ fn a_block_is_published_through_the_chain_and_the_bottom() {
             assert!(spend(first));
             let other = Rc::clone(&chain);
             let mover = spawn(move || {
-                Chain::after_spent(first).is_some_and(|next| other.bottom.advance(first, next))
+                // The reader's fence would make good a missing acquire here, so this looks too.
+                let next = Chain::after_spent(first).filter(|next| next.capacity() == 1);
+                next.is_some_and(|next| other.bottom.advance(first, next))
             });
             let (other, mut hazard) = (Rc::clone(&chain), Hazard::new(&reclaimer));
             let reader = spawn(move || {

@@ -58,7 +58,10 @@ fn an_entry_that_was_given_something_stays_active() {
             let entry = other.iter().next().unwrap();
             entry.store(true, Relaxed);
             entry.activate_after_gift();
-            assert_eq!(other.active(0).count(), 1, "the gift is out of sight");
+            assert!(
+                other.find_active(0, Some).is_some(),
+                "the gift is out of sight"
+            );
         });
         let mut looked_empty = false;
         lease.entry().deactivate(|| {
@@ -66,7 +69,7 @@ fn an_entry_that_was_given_something_stays_active() {
             looked_empty
         });
         giver.join().unwrap();
-        assert_eq!(registry.active(0).count(), 1);
+        assert!(registry.find_active(0, Some).is_some());
         looked_empty
     });
 }

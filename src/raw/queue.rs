@@ -71,11 +71,11 @@ impl<T> RawQueue<T> {
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.borrow().lane_lens().fold(0, usize::saturating_add)
+        self.borrow().count_queue(usize::MAX)
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.borrow().lane_lens().all(|len| len == 0)
+        self.borrow().count_queue(1) == 0
     }
 }
 

@@ -208,10 +208,14 @@ impl<'q, T> Owner<'q, T> {
         unsafe { self.lane().len(self.order, None) }
     }
 
-    /// How many items each lane of the queue holds, if it may hold any.
-    pub(crate) fn lane_lens(&mut self) -> impl Iterator<Item = usize> {
-        let lanes = self.shared().lanes.active(0);
-        // SAFETY: the lanes are the queue's, and each visitor is gone before the next is made.
-        lanes.map(|lane| unsafe { lane.len(self.order, Some(self.visit(lane))) })
+    /// How many items the whole queue holds. It stops counting once there are `enough`.
+    pub(crate) fn count_queue(&mut self, enough: usize) -> usize {
+        let mut count = 0_usize;
+        self.shared().lanes.find_active(0, |lane| {
+            // SAFETY: the lane is the queue's, and each visitor is gone before the next is made.
+            count = count.saturating_add(unsafe { lane.len(self.order, Some(self.visit(lane))) });
+            (count >= enough).then_some(())
+        });
+        count
     }
 }

@@ -62,14 +62,19 @@ impl<'q, T> Owner<'q, T> {
     /// The lane is one of the queue's, and not this owner's.
     #[inline]
     pub(super) unsafe fn rob(&mut self, lane: &'q Entry<Lane>, turn: Turn) -> Result<T, Miss> {
-        let mut sources = [Source::List, Source::Reading, Source::Pushes];
+        const SOURCES: [Source; 3] = [Source::List, Source::Reading, Source::Pushes];
         let has_choice = || lane.list.has_block() || lane.reading.get().is_some();
-        if !matches!(turn, Turn::Usual(_)) && has_choice() {
-            sources.rotate_left((lane.fair_turns.increment() % 3) as usize);
+        let favourite = (!matches!(turn, Turn::Usual(_)) && has_choice())
+            .then(|| SOURCES[(lane.fair_turns.increment() % 3) as usize]);
+        // SAFETY: the caller's promise.
+        if let Some(Ok(item)) =
+            favourite.map(|source| unsafe { self.rob_source(lane, source, turn) })
+        {
+            return Ok(item);
         }
         loop {
             let mut missed = Miss::Empty;
-            for source in sources {
+            for source in SOURCES {
                 // SAFETY: the caller's promise.
                 match unsafe { self.rob_source(lane, source, turn) } {
                     Ok(item) => return Ok(item),
@@ -97,6 +102,7 @@ impl<'q, T> Owner<'q, T> {
         // SAFETY: the caller's promise. Only a LIFO lane's writing block is not a FIFO block.
         unsafe {
             match (source, self.order) {
+                (Source::List, _) if lane.list.items() == 0 => Err(Miss::Empty),
                 (Source::List, _) => self.rob_list(lane, turn).ok_or(Miss::Empty),
                 (Source::Reading, _) if !lane.reading.get().is_some_and(is_apart) => {
                     Err(Miss::Empty)

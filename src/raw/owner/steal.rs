@@ -65,26 +65,20 @@ impl<'q, T> Owner<'q, T> {
 
     fn go_round(&mut self, start: usize, turn: Turn) -> Result<T, Miss> {
         let (own, mut missed) = (self.lane(), Miss::Empty);
-        for lane in self
-            .shared()
-            .lanes
-            .active(start)
-            .filter(|lane| !ptr::eq(*lane, own))
-        {
+        let lanes = &self.shared().lanes;
+        let item = lanes.find_active(start, |lane| {
             // SAFETY: the lane is one of the queue's, and not this owner's.
-            match unsafe { self.steal_from(lane, turn) } {
-                Ok(item) => return Ok(item),
-                Err(miss) => missed = missed.max(miss),
-            }
-        }
-        Err(missed)
+            let outcome = (!ptr::eq(lane, own)).then(|| unsafe { self.steal_from(lane, turn) })?;
+            outcome.inspect_err(|miss| missed = missed.max(*miss)).ok()
+        });
+        item.ok_or(missed)
     }
 
     /// Takes an item that a crew of busy members might never come to: from a lane that is not a
     /// member's, or one that was sent to this LIFO lane. Those lanes take turns from call to call.
     pub(crate) fn pop_outside(&mut self, is_member: impl Fn(Key) -> bool) -> Option<T> {
         let (lanes, own) = (&self.shared().lanes, self.lane());
-        lanes.active(self.rounds.outside).find_map(|lane| {
+        lanes.find_active(self.rounds.outside, |lane| {
             let item = if ptr::eq(lane, own) {
                 (self.order == Order::Lifo).then(|| self.pop_sent())?
             // SAFETY: the lane is one of the queue's.

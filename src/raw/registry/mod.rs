@@ -33,7 +33,7 @@ unsafe impl<V: Send + Sync> Send for Registry<V> {}
 // SAFETY: any thread may add a value that another drops, and all of them share it.
 unsafe impl<V: Send + Sync> Sync for Registry<V> {}
 
-/// Room for the entries from `start`, twice as many as in the segment before.
+/// Room for the entries from `start`, four times as many as in the segment before.
 struct Segment<V> {
     start: usize,
     active: Box<[AtomicU64]>,
@@ -92,13 +92,8 @@ impl<V> Registry<V> {
     }
 
     fn lease_vacant(&self) -> Option<Lease<'_, V>> {
-        let end = if self.vacancies.get() == 0 {
-            0
-        } else {
-            usize::MAX
-        };
-        self.marked(0..end, |segment| &segment.vacant)
-            .find_map(Entry::try_lease)
+        let len = (self.vacancies.get() > 0).then(|| self.len.get() as usize)?;
+        self.find_marked(0..len, |segment| &segment.vacant, Entry::try_lease)
     }
 
     /// For the lessee of an entry that is not vacant.
@@ -140,35 +135,52 @@ impl<V> Registry<V> {
         })
     }
 
-    /// Every active entry once, beginning at the index `start`.
+    /// Gives `visit` every active entry once, beginning at the index `start`, until it has a result.
     #[inline]
-    pub(crate) fn active(&self, start: usize) -> impl Iterator<Item = &Entry<V>> {
-        let part = |indices| self.marked(indices, |segment| &segment.active);
-        part(start..usize::MAX).chain(part(0..start))
+    pub(crate) fn find_active<'r, R>(
+        &'r self,
+        start: usize,
+        mut visit: impl FnMut(&'r Entry<V>) -> Option<R>,
+    ) -> Option<R> {
+        for indices in [start..self.len.get() as usize, 0..start] {
+            if let Some(found) = self.find_marked(indices, |segment| &segment.active, &mut visit) {
+                return Some(found);
+            }
+        }
+        None
     }
 
-    /// The entries among `indices` whose bit is set in `bitmap`.
+    /// [`Self::find_active`] for the entries among `indices` whose bit is set in `bitmap`.
     #[inline]
-    fn marked(
-        &self,
-        mut indices: Range<usize>,
+    fn find_marked<'r, R>(
+        &'r self,
+        indices: Range<usize>,
         bitmap: impl Fn(&Segment<V>) -> &[AtomicU64],
-    ) -> impl Iterator<Item = &Entry<V>> {
+        mut visit: impl FnMut(&'r Entry<V>) -> Option<R>,
+    ) -> Option<R> {
         let mut segment = &self.first;
-        iter::from_fn(move || {
-            while !indices.is_empty() {
-                let from = indices.start.saturating_sub(segment.start);
-                let Some(offset) = first_set(bitmap(segment), from) else {
-                    segment = segment.next().filter(|next| next.start < indices.end)?;
-                    continue;
-                };
-                indices.start = segment.start + offset + 1;
-                if let Some(entry) = segment.entry(offset) {
-                    return (indices.start <= indices.end).then_some(entry);
+        while segment.start < indices.end {
+            let words = bitmap(segment);
+            let end = (indices.end - segment.start)
+                .div_ceil(GROUP)
+                .min(words.len());
+            let mut group = indices.start.saturating_sub(segment.start) / GROUP;
+            while let Some((passed, mut bits)) = first_set(words.get(group..end).unwrap_or(&[])) {
+                group += passed;
+                while bits != 0 {
+                    let offset = group * GROUP + bits.trailing_zeros() as usize;
+                    bits &= bits - 1;
+                    if indices.contains(&(segment.start + offset)) {
+                        if let Some(found) = segment.entry(offset).and_then(&mut visit) {
+                            return Some(found);
+                        }
+                    }
                 }
+                group += 1;
             }
-            None
-        })
+            segment = segment.next()?;
+        }
+        None
     }
 
     /// # Safety
@@ -190,21 +202,11 @@ impl<V> Registry<V> {
     }
 }
 
-/// The first entry from `from` on whose bit is set.
+/// The position of the first word that has an entry's bit set, and those bits.
 #[inline]
-fn first_set(bitmap: &[AtomicU64], from: usize) -> Option<usize> {
-    let (first, rest) = bitmap.get(from / GROUP..)?.split_first()?;
-    let bits = |word: &AtomicU64| word.load(Relaxed) as u32;
-    let near = bits(first) >> (from % GROUP);
-    if near != 0 {
-        return Some(from + near.trailing_zeros() as usize);
-    }
-    let (passed, far) = rest
-        .iter()
-        .map(bits)
-        .enumerate()
-        .find(|(_, bits)| *bits != 0)?;
-    Some((from / GROUP + 1 + passed) * GROUP + far.trailing_zeros() as usize)
+fn first_set(words: &[AtomicU64]) -> Option<(usize, u32)> {
+    let bits = words.iter().map(|word| word.load(Relaxed) as u32);
+    bits.enumerate().find(|(_, bits)| *bits != 0)
 }
 
 impl<V> Segment<V> {
@@ -241,7 +243,7 @@ impl<V> Segment<V> {
 
     /// Adds the next segment, unless another thread does so first, and returns it.
     fn grow(&self) -> &Self {
-        let new = Box::into_raw(Box::new(Self::new(self.end(), 2 * self.active.len())));
+        let new = Box::into_raw(Box::new(Self::new(self.end(), 4 * self.active.len())));
         // Release: pairs with the Acquire load in `next`, and with the Acquire of a loser here.
         match self
             .next
