@@ -5,10 +5,10 @@
 #[allow(dead_code, reason = "only a throughput needs the number of states")]
 mod cases;
 
+use std::env;
 use std::process::Command;
-use std::{env, fs};
 
-use harness::probe;
+use harness::probe::{self, peak_resident_bytes};
 
 /// Names the search that a child process is to run.
 const SEARCH: &str = "PENDING_QUEUE_SEARCH";
@@ -39,12 +39,4 @@ fn search_memory() {
             }
         }
     }
-}
-
-fn peak_resident_bytes() -> Option<f64> {
-    let status = fs::read_to_string("/proc/self/status").ok()?;
-    let line = status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:"))?;
-    Some(1024.0 * line.split_whitespace().next()?.parse::<f64>().ok()?)
 }

@@ -1,4 +1,4 @@
-//! The search proper, in either order, and its verdict.
+//! The search proper, in either order.
 //!
 //! # Why a breadth-first trace is a shortest one
 //!
@@ -16,17 +16,16 @@ use std::{iter, mem, panic, thread};
 
 use crossbeam_utils::CachePadded;
 
-use super::explorer::{Explorer, Finding};
-use super::graph::Graph;
+use super::conclusion::{self, Conclusion};
+use super::explorer::Explorer;
 use super::model::Model;
 use super::monitor::Monitor;
 use super::path::Choices;
 use super::progress::Announce;
-use super::report::{Limit, Refusal, Report, Verdict};
+use super::report::{Limit, Report};
 use super::settings::Settings;
 use super::shared::{Pending, Place, Shared};
-use super::trace::{Fault, NOT_DETERMINISTIC, Trace, Violation, Witness};
-use super::{fingerprint, goals, liveness};
+use super::trace::{NOT_DETERMINISTIC, Trace};
 use crate::{Crew, Next, Outcome, PendingQueue};
 
 pub(super) fn search<M: Model>(
@@ -35,17 +34,20 @@ pub(super) fn search<M: Model>(
     monitor: &Monitor,
     announce: Announce<'_>,
 ) -> Box<Report<M::State, M::Action>> {
-    let search = || {
-        let attempt = |is_symmetric| {
-            let shared = Shared::new(model, settings, monitor, announce, is_symmetric);
-            Engine::new(&shared).run()
-        };
-        let report = monitor.watch(|| attempt(false).or_else(|| attempt(true)));
-        let mut report = report.expect("a search with symmetry does not start again");
-        // Only now have the states been freed.
-        report.elapsed = monitor.now();
-        report
+    let attempt = |is_symmetric| {
+        let shared = Shared::new(model, settings, monitor, announce, is_symmetric);
+        Engine::new(&shared).run()
     };
+    let report = supervise::<M, _>(monitor, || attempt(false).or_else(|| attempt(true)));
+    let mut report = report.expect("a search with symmetry does not start again");
+    // Only now have the states been freed.
+    report.elapsed = monitor.now();
+    report
+}
+
+/// Runs `search` under the watchdog, and on a stack that is large enough for the model.
+pub(super) fn supervise<M: Model, R: Send>(monitor: &Monitor, search: impl Fn() -> R + Sync) -> R {
+    let search = || monitor.watch(&search);
     let Some(bytes) = stack_size::<M>() else {
         return search();
     };
@@ -57,6 +59,14 @@ pub(super) fn search<M: Model>(
             Err(_) => search(),
         }
     })
+}
+
+/// A crew whose stacks are large enough for the model.
+pub(super) fn crew<M: Model, T: Send>(queue: &PendingQueue<T>, members: usize) -> Crew<T> {
+    match stack_size::<M>() {
+        Some(bytes) => queue.crew(members).stack_size(bytes),
+        None => queue.crew(members),
+    }
 }
 
 /// A stack for large states, of which an unoptimised build keeps many copies.
@@ -86,32 +96,22 @@ impl<'a, M: Model> Engine<'a, M> {
         }
     }
 
-    /// Returns `None` if the search must start again, with symmetry.
-    fn run(mut self) -> Option<Box<Report<M::State, M::Action>>> {
-        let shared = self.shared;
-        let limit = self.explore();
-        let verdict = if shared.initial.is_empty() {
-            Verdict::Refused(Refusal::NoInitialState)
-        } else if shared.has_collision.load(Relaxed) {
-            Verdict::Refused(Refusal::FingerprintCollision)
-        } else if !shared.needs_symmetry.load(Relaxed) {
-            self.conclude(limit)
-        } else if shared.liveness.is_empty() {
-            return None;
-        } else {
-            Verdict::Refused(Refusal::SymmetryWithLiveness)
+    fn run(mut self) -> conclusion::Outcome<M> {
+        let (shared, limit) = (self.shared, self.explore());
+        let logs = self.explorers.iter_mut().map(|e| mem::take(&mut e.anchors));
+        let logs: Vec<_> = logs.collect();
+        let trace_to = |place: Place| {
+            let trace = match shared.seen.states_to(place.id) {
+                Some(states) => Trace::through(shared.model, states),
+                None => {
+                    let choices = Choices::new(place.path, &Vec::from_iter(&logs));
+                    Trace::by_choices(shared.model, &shared.initial, choices)
+                }
+            };
+            Ok::<_, Infallible>(trace.expect(NOT_DETERMINISTIC))
         };
-        let progress = shared.progress();
-        let collision_chance = fingerprint::collision_chance(progress.states);
-        Some(Box::new(Report {
-            verdict,
-            states: progress.states,
-            transitions: progress.transitions,
-            depth: progress.depth,
-            elapsed: progress.elapsed,
-            witnesses: self.witnesses(),
-            collision_chance: shared.settings.fingerprints.then_some(collision_chance),
-        }))
+        let Ok(outcome) = Conclusion::new(shared, &trace_to).report(&mut self.explorers, limit);
+        outcome
     }
 
     /// Visits states until none is left or the search must end. Returns the limit on states or
@@ -138,10 +138,7 @@ impl<'a, M: Model> Engine<'a, M> {
         Crew<Pending<M::State>>,
         impl FnMut(usize) -> Explorer<'a, M> + use<'a, M>,
     ) {
-        let mut crew = self.frontier.crew(self.explorers.len());
-        if let Some(bytes) = stack_size::<M>() {
-            crew = crew.stack_size(bytes);
-        }
+        let crew = crew::<M, _>(&self.frontier, self.explorers.len());
         let mut explorers = mem::take(&mut self.explorers).into_iter();
         (crew, move |_| {
             explorers.next().expect("each member has one")
@@ -152,16 +149,8 @@ impl<'a, M: Model> Engine<'a, M> {
     /// the frontier from queue to queue, which can take as much memory again.
     fn breadth_first(&mut self) -> Option<Limit> {
         let shared = self.shared;
-        // Returns the limit that too many states at the end of this level would pass.
-        let enter_level = |depth: u64| {
-            shared.counts.depth.store(depth, Relaxed);
-            if depth == shared.settings.max_depth && !shared.has_too_many() {
-                shared.allowed.store(shared.found(), Relaxed);
-                return Limit::Depth;
-            }
-            Limit::States
-        };
-        let (mut limit, mut entered, mut passed) = (enter_level(0), shared.found(), None);
+        let mut entered = shared.found();
+        let (mut limit, mut passed) = (shared.enter_level(0, entered), None);
         // Relaxed: a member that sees it late visits a few more states of the same level.
         let is_over = CachePadded::new(AtomicBool::new(false));
         let visit = |explorer: &mut Explorer<'a, M>, pending, _, next: &mut Next<_>| {
@@ -182,7 +171,8 @@ impl<'a, M: Model> Engine<'a, M> {
             if goes_on && shared.has_too_many() {
                 (passed, goes_on) = (Some(limit), false);
             } else if goes_on && shared.found() > entered {
-                (limit, entered) = (enter_level(depth + 1), shared.found());
+                entered = shared.found();
+                limit = shared.enter_level(depth + 1, entered);
             }
             is_over.store(!goes_on, Relaxed);
             Continue(())
@@ -221,105 +211,5 @@ impl<'a, M: Model> Engine<'a, M> {
         };
         while run() == Continue(true) {}
         shared.has_too_many().then_some(Limit::States)
-    }
-
-    fn conclude(&mut self, limit: Option<Limit>) -> Verdict<M::State, M::Action> {
-        let shared = self.shared;
-        let findings = self.explorers.iter_mut().filter_map(|e| e.finding.take());
-        if let Some(finding) = findings.min_by_key(|each| matches!(**each, Finding::Step(..))) {
-            return Verdict::Violation(self.explain(*finding));
-        }
-        let is_complete = !shared.is_ending.load(Relaxed)
-            && shared.counts.visited.load(Relaxed) == shared.found()
-            && self.explorers.iter().all(Explorer::is_flushed);
-        if !is_complete {
-            let limit = limit.or(shared.monitor.interruption());
-            return Verdict::Incomplete(limit.expect("only a limit leaves states unvisited"));
-        }
-        match self.check_graph() {
-            Ok(Verdict::Ok) => self.check_sometimes(),
-            Ok(verdict) => verdict,
-            Err(limit) => Verdict::Incomplete(limit),
-        }
-    }
-
-    fn explain(&self, finding: Finding<M>) -> Violation<M::State, M::Action> {
-        match finding {
-            Finding::State(fault, at) => Violation::new(fault, self.trace_to_state(&at)),
-            Finding::Step(failure, from, step) => {
-                let mut trace = self.trace_to(from);
-                let mut state = trace.last_state().clone();
-                let again = self.shared.model.apply(&mut state, &step.action).err();
-                let is_same = again.as_ref() == Some(&failure) && state == step.state;
-                assert!(is_same, "{NOT_DETERMINISTIC}");
-                trace.steps.push(step);
-                Violation::new(Fault::Assertion(failure), trace)
-            }
-        }
-    }
-
-    /// Checks the goals, and then liveness.
-    fn check_graph(&mut self) -> Result<Verdict<M::State, M::Action>, Limit> {
-        let shared = self.shared;
-        if !shared.keeps_graph {
-            return Ok(Verdict::Ok);
-        }
-        let recorders = self.explorers.iter_mut().filter_map(|e| e.recorder.take());
-        let graph = Graph::new(recorders.collect(), &shared.seen, shared.monitor)?;
-        let (goals, properties) = (shared.goals.len(), shared.liveness.len());
-        if let Some(dead_end) = goals::nearest_dead_end(&graph, 0..goals)? {
-            let goal = &shared.goals[dead_end.goal];
-            let trace = self.trace_to(dead_end.place);
-            assert!(!goal.holds(trace.last_state()), "{NOT_DETERMINISTIC}");
-            let fault = Fault::Goal(goal.name().to_owned());
-            return Ok(Verdict::Violation(Violation::new(fault, trace)));
-        }
-        let Some(lasso) = liveness::nearest_lasso(&graph, goals..goals + properties)? else {
-            return Ok(Verdict::Ok);
-        };
-        let property = &shared.liveness[lasso.property - goals];
-        let fault = Fault::Liveness(property.name().to_owned());
-        let violation = Violation::new(fault, self.trace_to(lasso.place));
-        let violation = violation.with_cycle(shared.model, property, &lasso.cycle);
-        Ok(Verdict::Violation(violation.expect(NOT_DETERMINISTIC)))
-    }
-
-    fn check_sometimes(&self) -> Verdict<M::State, M::Action> {
-        let mut properties = self.shared.sometimes.iter().zip(&self.shared.witnesses);
-        let Some((unmet, _)) = properties.find(|(_, witness)| witness.get().is_none()) else {
-            return Verdict::Ok;
-        };
-        let trace = Trace::from_state(self.shared.initial[0].clone());
-        let fault = Fault::Sometimes(unmet.name().to_owned());
-        Verdict::Violation(Violation::new(fault, trace))
-    }
-
-    fn witnesses(&self) -> Vec<Witness<M::State, M::Action>> {
-        let properties = self.shared.sometimes.iter().zip(&self.shared.witnesses);
-        let witnesses = properties.filter_map(|(property, witness)| {
-            Some(Witness {
-                name: property.name().to_owned(),
-                trace: self.trace_to_state(witness.get()?),
-            })
-        });
-        witnesses.collect()
-    }
-
-    fn trace_to_state(&self, end: &Pending<M::State>) -> Trace<M::State, M::Action> {
-        let trace = self.trace_to(end.place);
-        assert!(*trace.last_state() == end.state, "{NOT_DETERMINISTIC}");
-        trace
-    }
-
-    fn trace_to(&self, place: Place) -> Trace<M::State, M::Action> {
-        let Shared { model, initial, .. } = self.shared;
-        let trace = match self.shared.seen.states_to(place.id) {
-            Some(states) => Trace::through(*model, states),
-            None => {
-                let logs: Vec<_> = self.explorers.iter().map(|e| &e.anchors).collect();
-                Trace::by_choices(*model, initial, Choices::new(place.path, &logs))
-            }
-        };
-        trace.expect(NOT_DETERMINISTIC)
     }
 }

@@ -61,6 +61,8 @@ pub(super) struct Explorer<'a, M: Model> {
     pace: Pace,
     visited: u64,
     transitions: u64,
+    /// Those of the transitions that are in the shared count.
+    published: u64,
     deepest: u32,
     pub(super) anchors: Anchors,
     pub(super) recorder: Option<Recorder>,
@@ -86,6 +88,7 @@ impl<'a, M: Model> Explorer<'a, M> {
             pace: Pace::new(),
             visited: 0,
             transitions: 0,
+            published: 0,
             deepest: 0,
             anchors: Anchors::default(),
             recorder: shared.keeps_graph.then(Recorder::new),
@@ -109,6 +112,29 @@ impl<'a, M: Model> Explorer<'a, M> {
             self.offer(candidate, frontier)?;
         }
         self.flush(frontier)
+    }
+
+    /// Offers a state that an earlier run found.
+    #[cfg(feature = "checkpoint")]
+    pub(super) fn restore(
+        &mut self,
+        Pending { state, place }: Pending<M::State>,
+        frontier: Frontier<'_, M::State>,
+    ) -> ControlFlow<()> {
+        let candidate = Candidate {
+            hash: self.hash(&state)?,
+            state,
+            parent: Id::NONE,
+            path: place.path,
+            depth: place.depth,
+        };
+        self.offer(candidate, frontier)
+    }
+
+    /// All the actions that this worker has taken.
+    #[cfg(feature = "checkpoint")]
+    pub(super) fn transitions(&self) -> u64 {
+        self.transitions
     }
 
     /// Checks a state and takes each of its actions. It breaks when the search must end at once,
@@ -157,7 +183,11 @@ impl<'a, M: Model> Explorer<'a, M> {
         let (count, mut moves, mut last) = (actions.len(), false, None);
         let mut expansion = Expansion::<M::State> {
             place,
-            width: path::width(count),
+            width: if self.shared.is_logged {
+                0
+            } else {
+                path::width(count)
+            },
             path: None,
             spare: None,
         };
@@ -391,9 +421,10 @@ impl<'a, M: Model> Explorer<'a, M> {
     /// Moves this worker's counts to the shared ones.
     pub(super) fn publish(&mut self) {
         let counts = &self.shared.counts;
-        if self.visited > 0 || self.transitions > 0 {
+        if self.visited > 0 || self.transitions > self.published {
             let visited = mem::take(&mut self.visited);
-            let transitions = mem::take(&mut self.transitions);
+            let transitions =
+                self.transitions - mem::replace(&mut self.published, self.transitions);
             counts.visited.fetch_add(visited, Relaxed);
             counts.transitions.fetch_add(transitions, Relaxed);
         }

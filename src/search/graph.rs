@@ -61,6 +61,29 @@ impl Recorder {
     pub(super) fn set_target(&mut self, edge: usize, target: Id) {
         self.targets[edge] = target;
     }
+
+    /// A node's place, and the numbers of its edges.
+    pub(super) fn node(&self, index: usize) -> (Place, Range<usize>) {
+        let (node, next) = (&self.nodes[index], self.nodes.get(index + 1));
+        let end = next.map_or(self.targets.len(), |next| next.first_edge);
+        (node.place, node.first_edge..end)
+    }
+}
+
+#[cfg(feature = "checkpoint")]
+impl Recorder {
+    pub(super) fn nodes(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub(super) fn target(&self, edge: usize) -> Id {
+        self.targets[edge]
+    }
+
+    /// `None` unless liveness is checked.
+    pub(super) fn actor(&self, edge: usize) -> Option<&Option<usize>> {
+        self.actors.get(edge)
+    }
 }
 
 /// The whole state space. States are numbered shard after shard.
@@ -159,12 +182,11 @@ impl<'a> Graph<'a> {
 
     pub(super) fn edges(&self, state: usize) -> Edges<'_> {
         let (recorder, index) = self.node(state);
-        let next = recorder.nodes.get(index + 1);
-        let end = next.map_or(recorder.targets.len(), |node| node.first_edge);
+        let (_, numbers) = recorder.node(index);
         Edges {
             graph: self,
             recorder,
-            numbers: recorder.nodes[index].first_edge..end,
+            numbers,
         }
     }
 

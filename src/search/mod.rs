@@ -70,6 +70,9 @@
 #![deny(unsafe_code)]
 
 mod arena;
+#[cfg(feature = "checkpoint")]
+mod checkpoint;
+mod conclusion;
 mod engine;
 mod explorer;
 mod fingerprint;
@@ -91,6 +94,8 @@ mod shared;
 mod table;
 mod trace;
 
+#[cfg(feature = "checkpoint")]
+pub use checkpoint::{Checkpoint, CheckpointError};
 pub use model::{Failure, Model, Property, ensure};
 pub use monitor::StopHandle;
 pub use report::{Limit, Progress, Refusal, Report, Verdict};

@@ -7,7 +7,7 @@
 //! The atomics are Relaxed, as they guard no memory.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -49,6 +49,11 @@ pub(super) struct Monitor {
     max_time: Duration,
     /// The resident memory that the process may reach, if there is a limit.
     ceiling: Option<u64>,
+    /// Memory is tight once less than this is left below the ceiling.
+    ample: u64,
+    is_tight: AtomicBool,
+    /// Set while every allocation is admitted.
+    is_lenient: AtomicBool,
     /// The most bytes that the workers are taken to fill in a nanosecond.
     fill_rate: u64,
     /// When memory is next to be measured, in nanoseconds from the start.
@@ -71,6 +76,9 @@ impl Monitor {
             start: Instant::now(),
             max_time: settings.max_time,
             ceiling,
+            ample: settings.max_memory / 8 * 7,
+            is_tight: AtomicBool::new(false),
+            is_lenient: AtomicBool::new(false),
             fill_rate: 8 * settings.workers as u64,
             measure_at: AtomicU64::new(0),
             flag,
@@ -131,7 +139,7 @@ impl Monitor {
 
     /// Asks before an allocation that could pass the limit on memory in one leap.
     pub(super) fn admit(&self, bytes: usize) -> Result<(), Limit> {
-        if bytes >= 64 << 10 {
+        if bytes >= 64 << 10 && !self.is_lenient.load(Relaxed) {
             self.room_after(bytes as u64)?;
         }
         Ok(())
@@ -143,10 +151,30 @@ impl Monitor {
         let Some((ceiling, used)) = self.ceiling.and_then(|c| Some((c, resident_memory()?))) else {
             return Ok(0);
         };
+        if ceiling.saturating_sub(used) < self.ample {
+            self.is_tight.store(true, Relaxed);
+        }
         ceiling.checked_sub(used + bytes).ok_or_else(|| {
             self.flag.interrupt(Limit::Memory);
             Limit::Memory
         })
+    }
+}
+
+#[cfg(feature = "checkpoint")]
+impl Monitor {
+    /// Whether the search has taken an eighth of its memory. What a frontier has taken is seldom
+    /// given back to the system, so it must make way early.
+    pub(super) fn is_memory_tight(&self) -> bool {
+        self.is_tight.load(Relaxed)
+    }
+
+    /// Lets `work` pass the limit on memory, by the little that it takes to end in good order.
+    pub(super) fn leniently<R>(&self, work: impl FnOnce() -> R) -> R {
+        self.is_lenient.store(true, Relaxed);
+        let result = work();
+        self.is_lenient.store(false, Relaxed);
+        result
     }
 }
 

@@ -31,11 +31,27 @@ impl Path {
         word: 1,
     };
 
-    /// One step longer. [`Anchors::make_room`] must have made room for it.
+    /// One step longer. [`Anchors::make_room`] must have made room for it. With no width, it is
+    /// the same path.
     #[inline]
     pub(super) fn then(self, choice: usize, width: u32) -> Self {
-        let word = self.word << width | choice as u32;
+        let word = self.word << width | choice as u32 & ((1 << width) - 1);
         Self { word, ..self }
+    }
+}
+
+/// In a search with a checkpoint, a path is just the number of a state there.
+#[cfg(feature = "checkpoint")]
+impl Path {
+    #[inline]
+    pub(super) fn from_number(number: u64) -> Self {
+        let (anchor, word) = ((number >> 32) as u32, number as u32);
+        Self { anchor, word }
+    }
+
+    #[inline]
+    pub(super) fn number(self) -> u64 {
+        u64::from(self.anchor) << 32 | u64::from(self.word)
     }
 }
 

@@ -30,6 +30,8 @@ pub struct Report<S, A> {
     /// With [`fingerprints`](super::Search::fingerprints), the chance that two states had the same
     /// one, so that the search missed a state.
     pub collision_chance: Option<f64>,
+    /// The states that the search took over from a checkpoint. The counts above include them.
+    pub resumed_states: u64,
 }
 
 impl<S, A> Report<S, A> {
@@ -43,6 +45,7 @@ impl<S, A> Report<S, A> {
             elapsed: Duration::ZERO,
             witnesses: Vec::new(),
             collision_chance: None,
+            resumed_states: 0,
         }
     }
 }

@@ -36,6 +36,9 @@ impl Id {
 pub(super) enum Storage {
     /// The state and its parent. In every other case, a trace comes from a [`Path`].
     States,
+    /// The state alone.
+    #[cfg(feature = "checkpoint")]
+    StatesAlone,
     /// Its canonical form.
     CanonicalStates,
     /// Its fingerprint, under an index by which transitions can name it.
@@ -114,7 +117,7 @@ impl<S: Clone + Eq + Hash> Seen<S> {
 }
 
 pub(super) enum Shard<S> {
-    /// With each state's parent, unless the states are canonical forms.
+    /// With each state's parent, if the set keeps those.
     States(Interner<S>, Option<Arena<Id>>),
     IndexedFingerprints(Interner<u64>),
     Fingerprints(FingerprintSet),
@@ -124,6 +127,8 @@ impl<S: Clone + Eq + Hash> Shard<S> {
     fn new(storage: Storage) -> Self {
         match storage {
             Storage::States => Self::States(Interner::new(), Some(Arena::new())),
+            #[cfg(feature = "checkpoint")]
+            Storage::StatesAlone => Self::States(Interner::new(), None),
             Storage::CanonicalStates => Self::States(Interner::new(), None),
             Storage::IndexedFingerprints => Self::IndexedFingerprints(Interner::new()),
             Storage::Fingerprints => Self::Fingerprints(FingerprintSet::new()),

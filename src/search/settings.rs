@@ -7,7 +7,7 @@ use std::{fmt, thread};
 use super::engine;
 use super::model::Model;
 use super::monitor::{Monitor, StopHandle};
-use super::progress::Listener;
+use super::progress::{Announce, Listener};
 use super::report::{Progress, Refusal, Report};
 
 const MOST_WORKERS: usize = 1024;
@@ -193,21 +193,32 @@ impl<'a> Search<'a> {
     ///
     /// A panic in the model or the progress callback stops every worker and is raised again here.
     /// It also panics if the model does not repeat itself when a trace is rebuilt.
-    pub fn run<M: Model>(mut self, model: &M) -> Report<M::State, M::Action> {
+    pub fn run<M: Model>(self, model: &M) -> Report<M::State, M::Action> {
+        self.launch(|settings, monitor, announce| {
+            engine::search(model, settings, monitor, announce)
+        })
+        .map_or_else(Report::refused, |report| *report)
+    }
+
+    /// Settles the number of workers, starts the clock and calls `search`.
+    pub(super) fn launch<R>(
+        mut self,
+        search: impl FnOnce(Settings, &Monitor, Announce<'_>) -> R,
+    ) -> Result<R, Refusal> {
         let workers = NonZero::new(self.settings.workers);
         let workers = workers.or_else(|| thread::available_parallelism().ok());
         self.settings.workers = workers.map_or(1, NonZero::get).min(MOST_WORKERS);
         if self.settings.depth_first && self.settings.max_depth != u64::MAX {
-            return Report::refused(Refusal::DepthFirstWithMaxDepth);
+            return Err(Refusal::DepthFirstWithMaxDepth);
         }
         let Some(monitor) = Monitor::start(&self.settings, self.stop_handle) else {
-            return Report::refused(Refusal::MemoryUnknown);
+            return Err(Refusal::MemoryUnknown);
         };
-        *engine::search(model, self.settings, &monitor, &|now, progress| {
+        Ok(search(self.settings, &monitor, &|now, progress| {
             if let Some(listener) = &self.listener {
                 listener.announce(&monitor, now, progress);
             }
-        })
+        }))
     }
 }
 

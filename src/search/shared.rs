@@ -22,7 +22,7 @@ use super::model::{Model, Property};
 use super::monitor::Monitor;
 use super::path::Path;
 use super::progress::Announce;
-use super::report::Progress;
+use super::report::{Limit, Progress};
 use super::seen::{Id, Seen, Storage};
 use super::settings::Settings;
 
@@ -59,6 +59,8 @@ pub(super) struct Shared<'a, M: Model> {
     pub(super) witnesses: Vec<OnceLock<Box<Pending<M::State>>>>,
     pub(super) is_symmetric: bool,
     pub(super) keeps_graph: bool,
+    /// Whether a checkpoint keeps the traces. A successor then has its parent's path.
+    pub(super) is_logged: bool,
     pub(super) storage: Storage,
     pub(super) seen: Seen<M::State>,
     /// The candidates that a worker gathers for a shard: a power of two.
@@ -113,6 +115,7 @@ impl<'a, M: Model> Shared<'a, M> {
             sometimes,
             is_symmetric,
             keeps_graph,
+            is_logged: false,
             storage,
             seen: Seen::new(storage, settings.workers),
             batch: batch::<M::State>(&settings),
@@ -122,6 +125,28 @@ impl<'a, M: Model> Shared<'a, M> {
             has_collision: AtomicBool::new(false),
             counts: CachePadded::default(),
         }
+    }
+
+    /// The same, for a search with a checkpoint.
+    #[cfg(feature = "checkpoint")]
+    pub(super) fn logged(mut self) -> Self {
+        if self.storage == Storage::States {
+            self.storage = Storage::StatesAlone;
+            self.seen = Seen::new(self.storage, self.settings.workers);
+        }
+        self.is_logged = true;
+        self
+    }
+
+    /// Begins a level, with which there are `states` in all. Returns the limit that too many states
+    /// at its end would pass.
+    pub(super) fn enter_level(&self, depth: u64, states: u64) -> Limit {
+        self.counts.depth.store(depth, Relaxed);
+        if depth == self.settings.max_depth && states <= self.settings.max_states {
+            self.allowed.store(states, Relaxed);
+            return Limit::Depth;
+        }
+        Limit::States
     }
 
     /// A copy of `state`. It breaks if the state shows that the search must start again.

@@ -4,6 +4,7 @@ use std::hash::{Hash, Hasher};
 use std::time::Duration;
 
 use pending_queue::search::{Failure, Model, Property, Search, ensure};
+use serde::{Deserialize, Serialize};
 
 /// The bytes of settings.
 pub const HEADER: usize = 12;
@@ -13,7 +14,7 @@ pub const NODE: usize = 16;
 pub(super) const ACTORS: usize = 3;
 const COPIES: u8 = 3;
 
-pub(super) struct Case {
+pub struct Case {
     pub graph: Graph,
     workers: usize,
     process_barrier: bool,
@@ -24,17 +25,19 @@ pub(super) struct Case {
     pub max_depth: u64,
 }
 
-pub(super) struct Graph {
+pub struct Graph {
     pub initial: Vec<usize>,
     initial_copy: u8,
-    pub nodes: Vec<Node>,
+    pub(super) nodes: Vec<Node>,
     /// How many properties there are of each sort.
     pub goals: usize,
     pub liveness: usize,
     pub sometimes: usize,
-    pub symmetry: Symmetry,
+    pub(super) symmetry: Symmetry,
     /// Whether states hash to only four values.
     collides: bool,
+    /// Is called at each action.
+    pub on_apply: Option<Box<dyn Fn() + Sync>>,
 }
 
 /// With symmetry, there are three states for each node, which behave alike.
@@ -58,7 +61,7 @@ pub(super) struct Node {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Edge {
+pub struct Edge {
     pub to: usize,
     pub fails: bool,
     pub actor: Option<usize>,
@@ -66,8 +69,8 @@ pub(super) struct Edge {
     pub twist: u8,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct State {
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct State {
     pub node: Box<usize>,
     copy: u8,
     collides: bool,
@@ -139,6 +142,7 @@ impl From<&[u8]> for Case {
                 sometimes: usize::from(byte(11) % 3),
                 symmetry,
                 collides: has(4) && !fingerprints,
+                on_apply: None,
             },
             workers: usize::from(byte(4) % 8) + 1,
             process_barrier: byte(4) >= 128,
@@ -155,7 +159,7 @@ impl From<&[u8]> for Case {
 }
 
 impl Case {
-    pub(super) fn search(&self) -> Search<'static> {
+    pub fn search(&self) -> Search<'static> {
         let mut search = Search::new()
             .workers(self.workers)
             .process_barrier(self.process_barrier)
@@ -204,6 +208,7 @@ impl Model for Graph {
     }
 
     fn apply(&self, state: &mut State, edge: &Edge) -> Result<(), Failure> {
+        self.on_apply.iter().for_each(|on_apply| on_apply());
         (*state.node, state.copy) = (edge.to, (state.copy + edge.twist) % COPIES);
         ensure(!edge.fails, "the edge fails")
     }

@@ -5,8 +5,8 @@ mod reference;
 
 use pending_queue::search::{Fault, Limit, Refusal, Report, Verdict};
 
-use self::case::{Case, Edge, State, Symmetry};
-pub use self::case::{HEADER, NODE};
+use self::case::Symmetry;
+pub use self::case::{Case, Edge, HEADER, NODE, State};
 use self::reference::Expected;
 
 /// What [`explore`] found, so that a test can see that its inputs cover every kind.
@@ -37,14 +37,19 @@ pub fn check(bytes: &[u8]) {
 /// [`check`], which also says how the case ended.
 pub fn explore(bytes: &[u8]) -> Kind {
     let case = Case::from(bytes);
-    let (report, expected) = (case.search().run(&case.graph), case.expected());
-    let kind = check_verdict(&case, &report, &expected);
+    judge(&case, &case.search().run(&case.graph))
+}
+
+/// Panics unless `report` is right for `case`, and says how it ended.
+pub fn judge(case: &Case, report: &Report<State, Edge>) -> Kind {
+    let expected = case.expected();
+    let kind = check_verdict(case, report, &expected);
     assert!(expected.kinds.contains(&kind), "{kind:?}, {expected:?}");
     match kind {
         Kind::NoInitialState | Kind::DepthFirstWithMaxDepth | Kind::SymmetryWithLiveness => {}
-        _ => check_counts(&case, &report, &expected, kind),
+        _ => check_counts(case, report, &expected, kind),
     }
-    check_witnesses(&case, &report, kind);
+    check_witnesses(case, report, kind);
     kind
 }
 

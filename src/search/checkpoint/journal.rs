@@ -1,0 +1,179 @@
+//! A list of frames on disk that only grows, and saves that say how much of it counts.
+//!
+//! A save flushes the frames to the disk, and only then adds its record. So whenever the process or
+//! the machine stops, each whole record has all its frames.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
+use std::path::Path;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+use super::error::{Result, damaged};
+use super::folder::{self, Locked, Mark, Saves};
+
+/// A frame starts with its checksum and its length.
+const HEAD: u64 = 12;
+/// The bytes that are gathered for one write.
+const BUFFER: usize = 256 << 10;
+
+/// After an error, nothing more may be saved: a flush that failed once can seem to succeed.
+pub(in crate::search) struct Journal(Mutex<Files>);
+
+struct Files {
+    frames: Locked,
+    saves: Saves,
+    /// The end of the frames, once `rewind` has chosen it.
+    end: Option<Mark>,
+    /// The last frames, which are still to be written.
+    buffer: Vec<u8>,
+}
+
+impl Mark {
+    fn pass(&mut self, frame: &[u8], checksum: u64) {
+        self.length += HEAD + frame.len() as u64;
+        self.chain = xxh3_64_with_seed(&checksum.to_le_bytes(), self.chain);
+    }
+}
+
+impl Journal {
+    /// Locks the folder, which must be new or have this identity. No save is changed.
+    pub(in crate::search) fn open(folder: &Path, identity: &[String]) -> Result<Self> {
+        let (frames, saves) = folder::open(folder, identity)?;
+        Ok(Self(Mutex::new(Files {
+            frames,
+            saves,
+            end: None,
+            buffer: Vec::new(),
+        })))
+    }
+
+    fn files(&self) -> MutexGuard<'_, Files> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// How many whole saves there are.
+    pub(in crate::search) fn saves(&self) -> u64 {
+        self.files().saves.marks.len() as u64
+    }
+
+    /// Gives `each` the offset and the contents of every frame in the first `saves` saves. They
+    /// can be trusted only once this has returned. `each` must not call the journal.
+    pub(in crate::search) fn replay(
+        &self,
+        saves: u64,
+        mut each: impl FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let files = self.files();
+        let mut reader = BufReader::with_capacity(BUFFER, &files.frames.0);
+        reader.rewind()?;
+        let (mut at, mut frame) = (Mark::default(), Vec::new());
+        for (number, &end) in (1..).zip(&files.saves.marks[..saves as usize]) {
+            let wrong = |what| damaged(format!("save {number} of {saves} has {what}"));
+            while at.length < end.length {
+                let rest = (&mut reader).take(end.length - at.length);
+                let Some(checksum) =
+                    read_frame(rest, &mut frame)?.filter(|&c| c == xxh3_64(&frame))
+                else {
+                    return Err(wrong(format!("a wrong frame at byte {}", at.length)));
+                };
+                each(at.length, &frame)?;
+                at.pass(&frame, checksum);
+            }
+            if at != end {
+                return Err(wrong("frames that are not its own".to_owned()));
+            }
+        }
+        Ok(())
+    }
+
+    /// Drops all that follows the first `saves` saves. It must come before the first `append`.
+    pub(in crate::search) fn rewind(&self, saves: u64) -> Result<()> {
+        let mut files = self.files();
+        let end = files.saves.end_of(saves as usize);
+        files.saves.truncate(saves as usize)?;
+        if files.frames.0.metadata()?.len() > end.length {
+            files.frames.0.set_len(end.length)?;
+        }
+        files.buffer.clear();
+        files.end = Some(end);
+        Ok(())
+    }
+
+    /// Adds a frame, and returns its offset.
+    pub(in crate::search) fn append(&self, frame: &[u8]) -> Result<u64> {
+        let length = u32::try_from(frame.len()).map_err(io::Error::other)?;
+        let checksum = xxh3_64(frame);
+        let mut files = self.files();
+        let end = files.end.as_mut().expect("the journal has been rewound");
+        let offset = end.length;
+        end.pass(frame, checksum);
+        files.buffer.extend(checksum.to_le_bytes());
+        files.buffer.extend(length.to_le_bytes());
+        files.buffer.extend(frame);
+        if files.buffer.len() >= BUFFER {
+            files.write()?;
+        }
+        Ok(offset)
+    }
+
+    /// Replaces `frame` with the one at `offset`.
+    pub(in crate::search) fn read(&self, offset: u64, frame: &mut Vec<u8>) -> Result<()> {
+        let files = self.files();
+        let checksum = match files.buffer_start().and_then(|at| offset.checked_sub(at)) {
+            Some(at) => read_frame(&files.buffer[at as usize..], frame)?,
+            None => read_frame(files.frames_at(offset)?, frame)?,
+        };
+        drop(files);
+        match checksum == Some(xxh3_64(frame)) {
+            true => Ok(()),
+            false => Err(damaged(format!("the frame at byte {offset} has changed"))),
+        }
+    }
+
+    /// Makes all the frames so far outlive a crash.
+    pub(in crate::search) fn save(&self) -> Result<()> {
+        let mut files = self.files();
+        files.write()?;
+        files.frames.0.sync_data()?;
+        let end = files.end.expect("the journal has been rewound");
+        Ok(files.saves.add(end)?)
+    }
+}
+
+impl Files {
+    fn buffer_start(&self) -> Option<u64> {
+        Some(self.end?.length - self.buffer.len() as u64)
+    }
+
+    fn frames_at(&self, offset: u64) -> io::Result<&File> {
+        let mut file = &self.frames.0;
+        file.seek(SeekFrom::Start(offset))?;
+        Ok(file)
+    }
+
+    fn write(&mut self) -> io::Result<()> {
+        if let Some(start) = self.buffer_start() {
+            self.frames_at(start)?.write_all(&self.buffer)?;
+            self.buffer.clear();
+        }
+        Ok(())
+    }
+}
+
+/// Returns the checksum that the frame claims, or `None` if `source` ends too soon.
+fn read_frame(mut source: impl Read, frame: &mut Vec<u8>) -> io::Result<Option<u64>> {
+    let mut head = [0; HEAD as usize];
+    match source.read_exact(&mut head) {
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => return Ok(None),
+        result => result?,
+    }
+    let [checksum @ .., a, b, c, d] = head;
+    let length = u32::from_le_bytes([a, b, c, d]);
+    frame.clear();
+    // The length may be wrong, so not much is set aside on its word.
+    frame.reserve(BUFFER.min(length as usize));
+    source.take(length.into()).read_to_end(frame)?;
+    Ok((frame.len() == length as usize).then_some(u64::from_le_bytes(checksum)))
+}
