@@ -9,17 +9,18 @@
 //! To save within a level, the workers put off the pieces that they have left. The crew takes that
 //! for the end of a level, and the search's level goes on in the crew's next.
 
+use std::mem;
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
-use std::{iter, mem};
 
 use crossbeam_utils::CachePadded;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::error::{CheckpointError, Result};
+use super::frontier::{Frontier, Ticket};
 use super::resume::{is_cut_short, resume};
 use super::store::{Saved, Store, Summary};
 use super::transitions::Names;
@@ -45,7 +46,8 @@ pub(super) fn search<'a, M: Model<State: Serialize + DeserializeOwned>>(
     interval: Duration,
 ) -> Result<Outcome<M>> {
     let (names, resumed_states) = (&Names::new(shared), store.len());
-    let member = || Member {
+    let member = |index| Member {
+        index,
         explorer: Explorer::new(shared),
         writer: Writer::new(store, names, shared.monitor),
         frame: Vec::new(),
@@ -55,7 +57,7 @@ pub(super) fn search<'a, M: Model<State: Serialize + DeserializeOwned>>(
         transitions: 0,
         nodes: 0..0,
     };
-    let mut members: Vec<_> = (iter::repeat_with(member).take(shared.settings.workers)).collect();
+    let mut members: Vec<_> = (0..shared.settings.workers).map(member).collect();
     let (mut recorder, can_start);
     if let Some(saved) = &saved {
         recorder = resume(shared, store, names, saved)?;
@@ -80,6 +82,7 @@ pub(super) fn search<'a, M: Model<State: Serialize + DeserializeOwned>>(
             store,
             names,
             interval,
+            frontier: Frontier::new(members.len()),
             signals: CachePadded::default(),
         };
         limit = run.explore(&mut members, saved.map(|saved| saved.summary))?;
@@ -105,6 +108,7 @@ struct Run<'a, M: Model> {
     store: &'a Store<'a>,
     names: &'a Names,
     interval: Duration,
+    frontier: Frontier<M::State>,
     signals: CachePadded<Signals>,
 }
 
@@ -118,6 +122,7 @@ struct Signals {
 }
 
 struct Member<'a, M: Model> {
+    index: usize,
     explorer: Explorer<'a, M>,
     writer: Writer<'a, M::State>,
     frame: Vec<u8>,
@@ -167,15 +172,17 @@ impl<'a, M: Model<State: Serialize + DeserializeOwned>> Run<'a, M> {
         let queue = builder.build();
         let mut worker = queue.worker();
         // Without an item, the crew would not come to the end of the level.
-        worker.push(Piece::on_disk(0..0));
-        self.hand_out(pieces, &mut members[0].frame, &mut worker)?;
+        worker.push(self.frontier.add(0, Piece::on_disk(0..0)));
+        let next_level = mem::replace(&mut members[0].writer.pieces, pieces);
+        self.hand_out(&mut [&mut members[0]], &mut worker)?;
+        members[0].writer.pieces = next_level;
         drop(worker);
         self.plan_save(Duration::ZERO);
 
         let mut idle = mem::take(members).into_iter();
         let report = engine::crew::<M, _>(&queue, settings.workers).run_levels(
             |_| idle.next().expect("each member has one"),
-            |member, piece, _, next| breaks_on_error(self.visit(member, piece, next)),
+            |member, ticket, _, next| breaks_on_error(self.visit(member, ticket, next)),
             |members, _, next| breaks_on_error(self.between(&mut level, members, next)),
         );
         *members = report.states;
@@ -224,14 +231,15 @@ impl<'a, M: Model<State: Serialize + DeserializeOwned>> Run<'a, M> {
     fn visit(
         &self,
         member: &mut Member<'a, M>,
-        mut piece: Piece<M::State>,
-        next: &mut Next<Piece<M::State>>,
+        ticket: Ticket,
+        next: &mut Next<Ticket>,
     ) -> Result<()> {
         let (shared, signals) = (self.shared, &*self.signals);
+        let mut piece = self.frontier.take(member.index, ticket);
         while !piece.numbers.is_empty() && !signals.is_over.load(Relaxed) {
             if signals.wants_save.load(Relaxed) {
                 member.has_put_off = true;
-                next.push(piece);
+                next.push(self.frontier.add(member.index, piece));
                 break;
             }
             let Some(mut pending) = piece.states.next() else {
@@ -267,7 +275,7 @@ impl<'a, M: Model<State: Serialize + DeserializeOwned>> Run<'a, M> {
         &self,
         level: &mut Level,
         members: &mut [&mut Member<'a, M>],
-        next: &mut Next<Piece<M::State>>,
+        next: &mut Next<Ticket>,
     ) -> Result<()> {
         let (shared, signals) = (self.shared, &*self.signals);
         let is_done = members.iter().all(|member| !member.has_put_off);
@@ -283,12 +291,8 @@ impl<'a, M: Model<State: Serialize + DeserializeOwned>> Run<'a, M> {
             level.summary.depth += 1;
             level.entered = shared.found();
             level.limit = shared.enter_level(level.summary.depth, level.entered);
-            let mut pieces = Vec::new();
-            for member in members.iter_mut() {
-                member.visited.clear();
-                pieces.append(&mut member.writer.pieces);
-            }
-            self.hand_out(pieces, &mut members[0].frame, next)?;
+            members.iter_mut().for_each(|each| each.visited.clear());
+            self.hand_out(members, next)?;
         }
         members.iter_mut().for_each(|each| each.has_put_off = false);
         if signals.wants_save.load(Relaxed) {
@@ -299,27 +303,27 @@ impl<'a, M: Model<State: Serialize + DeserializeOwned>> Run<'a, M> {
         Ok(())
     }
 
+    /// Opens a level, with the pieces that the members have written.
     fn hand_out(
         &self,
-        mut pieces: Vec<Piece<M::State>>,
-        frame: &mut Vec<u8>,
-        queue: &mut impl Extend<Piece<M::State>>,
+        members: &mut [&mut Member<'a, M>],
+        queue: &mut impl Extend<Ticket>,
     ) -> Result<()> {
-        // In the journal's order, the disk reads ahead, and the visited states are a few ranges.
-        pieces.sort_unstable_by_key(|piece| piece.numbers.start);
-        let wanted = PIECES_EACH * self.shared.settings.workers;
-        if pieces.len() >= wanted || self.shared.settings.workers == 1 {
-            queue.extend(pieces);
-            return Ok(());
-        }
-        let states: u64 = pieces.iter().map(|p| p.numbers.end - p.numbers.start).sum();
-        let size = (states as usize).div_ceil(wanted);
-        for mut piece in pieces {
-            piece.load(self.store, self.names, frame)?;
-            while piece.states.len() > size {
-                queue.extend([piece.split_off(size)]);
+        let workers = self.shared.settings.workers;
+        let pieces = || members.iter().flat_map(|member| &member.writer.pieces);
+        let is_coarse = workers > 1 && pieces().count() < PIECES_EACH * workers;
+        let states: u64 = pieces().map(|p| p.numbers.end - p.numbers.start).sum();
+        let size = (states as usize).div_ceil(PIECES_EACH * workers);
+        for member in members {
+            for mut piece in member.writer.pieces.drain(..) {
+                if is_coarse {
+                    piece.load(self.store, self.names, &mut member.frame)?;
+                }
+                while is_coarse && piece.states.len() > size {
+                    queue.extend([self.frontier.add(member.index, piece.split_off(size))]);
+                }
+                queue.extend([self.frontier.add(member.index, piece)]);
             }
-            queue.extend([piece]);
         }
         Ok(())
     }

@@ -7,6 +7,7 @@
 pub(super) mod encoding;
 mod error;
 mod folder;
+mod frontier;
 pub(super) mod journal;
 mod levels;
 mod resume;
