@@ -110,7 +110,7 @@ EDITS = [
 # Faults that no check here can see, and why.
 UNSEEN: dict[str, str] = {
     "the light barrier is not a compiler fence": (
-        "it emits no instruction, and today's compiler does not use its freedom to swap the accesses"
+        "it emits no instruction, and today's compiler does not swap the accesses"
     ),
 }
 

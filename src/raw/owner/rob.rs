@@ -66,11 +66,11 @@ impl<'q, T> Owner<'q, T> {
         let has_choice = || lane.list.has_block() || lane.reading.get().is_some();
         let favourite = (!matches!(turn, Turn::Usual(_)) && has_choice())
             .then(|| SOURCES[(lane.fair_turns.increment() % 3) as usize]);
-        // SAFETY: the caller's promise.
-        if let Some(Ok(item)) =
-            favourite.map(|source| unsafe { self.rob_source(lane, source, turn) })
-        {
-            return Ok(item);
+        if let Some(source) = favourite {
+            // SAFETY: the caller's promise.
+            if let Ok(item) = unsafe { self.rob_source(lane, source, turn) } {
+                return Ok(item);
+            }
         }
         loop {
             let mut missed = Miss::Empty;
