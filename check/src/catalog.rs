@@ -11,10 +11,11 @@ use pending_check::models::two_phase_commit::TwoPhaseCommit;
 use pending_check::models::{
     Variant, dekker, message_passing, spin_lock, store_buffering, ticket_lock,
 };
-use pending_queue::search::{Refusal, Search};
 
 use self::Switch::{Freeze, Liveness, Symmetry};
+use crate::Stop;
 use crate::findings::{Findings, examine};
+use crate::runner::Runner;
 
 pub struct Entry {
     pub name: &'static str,
@@ -23,7 +24,7 @@ pub struct Entry {
     pub threads: Option<Size>,
     pub nodes: Option<Size>,
     pub switches: &'static [Switch],
-    pub check: fn(Variant, Search<'_>) -> Result<Findings, Refusal>,
+    pub check: fn(Variant, Runner<'_>) -> Result<Findings, Stop>,
 }
 
 /// A flag that only some models take.
@@ -81,10 +82,10 @@ pub static CATALOG: &[Entry] = &[
         threads: up_to(original_queue::MAX_THREADS, 2),
         nodes: up_to(original_queue::MAX_NODES, 3),
         switches: &[Freeze],
-        check: |variant, search| match original_queue::words(variant) {
-            ..=2 => examine(&OriginalQueue::<2>::new(variant), search),
-            3 => examine(&OriginalQueue::<3>::new(variant), search),
-            _ => examine(&OriginalQueue::<5>::new(variant), search),
+        check: |variant, runner| match original_queue::words(variant) {
+            ..=2 => examine(&OriginalQueue::<2>::new(variant), runner),
+            3 => examine(&OriginalQueue::<3>::new(variant), runner),
+            _ => examine(&OriginalQueue::<5>::new(variant), runner),
         },
     },
     Entry {
@@ -94,7 +95,7 @@ pub static CATALOG: &[Entry] = &[
         threads: up_to(block_list::MAX_THREADS, 2),
         nodes: up_to(block_list::MAX_BLOCKS, 3),
         switches: &[Freeze],
-        check: |variant, search| examine(&BlockList(variant), search),
+        check: |variant, runner| examine(&BlockList(variant), runner),
     },
     Entry {
         name: "futex-mutex",
@@ -103,7 +104,7 @@ pub static CATALOG: &[Entry] = &[
         threads: up_to(6, 2),
         nodes: None,
         switches: &[Symmetry, Liveness],
-        check: |variant, search| examine(&FutexMutex(variant), search),
+        check: |variant, runner| examine(&FutexMutex(variant), runner),
     },
     Entry {
         name: "better-mutex",
@@ -112,7 +113,7 @@ pub static CATALOG: &[Entry] = &[
         threads: up_to(6, 3),
         nodes: None,
         switches: &[Symmetry, Liveness],
-        check: |variant, search| examine(&BetterMutex(variant), search),
+        check: |variant, runner| examine(&BetterMutex(variant), runner),
     },
     Entry {
         name: "rwlock",
@@ -121,7 +122,7 @@ pub static CATALOG: &[Entry] = &[
         threads: up_to(6, 2),
         nodes: None,
         switches: &[Symmetry],
-        check: |variant, search| examine(&RwLock(variant), search),
+        check: |variant, runner| examine(&RwLock(variant), runner),
     },
     Entry {
         name: "spin-lock",
@@ -130,7 +131,7 @@ pub static CATALOG: &[Entry] = &[
         threads: up_to(6, 2),
         nodes: None,
         switches: &[Symmetry, Liveness],
-        check: |variant, search| examine(&spin_lock::program(variant), search),
+        check: |variant, runner| examine(&spin_lock::program(variant), runner),
     },
     Entry {
         name: "ticket-lock",
@@ -139,7 +140,7 @@ pub static CATALOG: &[Entry] = &[
         threads: up_to(6, 2),
         nodes: None,
         switches: &[Symmetry, Liveness],
-        check: |variant, search| examine(&ticket_lock::program(variant), search),
+        check: |variant, runner| examine(&ticket_lock::program(variant), runner),
     },
     Entry {
         name: "dekker",
@@ -148,7 +149,7 @@ pub static CATALOG: &[Entry] = &[
         threads: None,
         nodes: None,
         switches: &[Liveness],
-        check: |variant, search| examine(&dekker::program(variant), search),
+        check: |variant, runner| examine(&dekker::program(variant), runner),
     },
     Entry {
         name: "message-passing",
@@ -157,7 +158,7 @@ pub static CATALOG: &[Entry] = &[
         threads: None,
         nodes: None,
         switches: &[Liveness],
-        check: |variant, search| examine(&message_passing::program(variant), search),
+        check: |variant, runner| examine(&message_passing::program(variant), runner),
     },
     Entry {
         name: "store-buffering",
@@ -166,7 +167,7 @@ pub static CATALOG: &[Entry] = &[
         threads: None,
         nodes: None,
         switches: &[Liveness],
-        check: |variant, search| examine(&store_buffering::program(variant), search),
+        check: |variant, runner| examine(&store_buffering::program(variant), runner),
     },
     Entry {
         name: "spin-forever",
@@ -175,7 +176,7 @@ pub static CATALOG: &[Entry] = &[
         threads: up_to(6, 2),
         nodes: None,
         switches: &[Symmetry, Liveness],
-        check: |variant, search| examine(&Lockers::spin(variant), search),
+        check: |variant, runner| examine(&Lockers::spin(variant), runner),
     },
     Entry {
         name: "ticket-forever",
@@ -184,7 +185,7 @@ pub static CATALOG: &[Entry] = &[
         threads: up_to(6, 2),
         nodes: None,
         switches: &[Symmetry, Liveness],
-        check: |variant, search| examine(&Lockers::ticket(variant), search),
+        check: |variant, runner| examine(&Lockers::ticket(variant), runner),
     },
     Entry {
         name: "two-phase-commit",
@@ -193,7 +194,7 @@ pub static CATALOG: &[Entry] = &[
         threads: up_to(12, 3),
         nodes: None,
         switches: &[Symmetry],
-        check: |variant, search| examine(&TwoPhaseCommit(variant), search),
+        check: |variant, runner| examine(&TwoPhaseCommit(variant), runner),
     },
     Entry {
         name: "paxos",
@@ -202,6 +203,6 @@ pub static CATALOG: &[Entry] = &[
         threads: up_to(4, 2),
         nodes: up_to(6, 3),
         switches: &[],
-        check: |variant, search| examine(&Paxos(variant), search),
+        check: |variant, runner| examine(&Paxos(variant), runner),
     },
 ];

@@ -3,12 +3,16 @@
 use std::time::Duration;
 
 use pending_check::models::{Describe, Variable};
-use pending_queue::search::{Limit, Refusal, Search, Step, Trace, Verdict};
+use pending_queue::search::{Limit, Step, Trace, Verdict};
+
+use crate::runner::Runner;
+use crate::{Exit, Stop};
 
 pub struct Findings {
     pub conclusion: Conclusion,
     pub witnesses: Vec<Story>,
     pub states: u64,
+    pub resumed_states: u64,
     pub transitions: u64,
     pub depth: u64,
     pub elapsed: Duration,
@@ -42,8 +46,8 @@ pub struct Change {
     pub to: String,
 }
 
-pub fn examine(model: &impl Describe, search: Search<'_>) -> Result<Findings, Refusal> {
-    let report = search.run(model);
+pub fn examine(model: &impl Describe, runner: Runner<'_>) -> Result<Findings, Stop> {
+    let report = runner.run(model)?;
     let conclusion = match report.verdict {
         Verdict::Ok => Conclusion::Ok,
         Verdict::Violation(violation) => {
@@ -52,7 +56,7 @@ pub fn examine(model: &impl Describe, search: Search<'_>) -> Result<Findings, Re
             Conclusion::Violation(tell(model, fault, &violation.trace, &violation.cycle))
         }
         Verdict::Incomplete(limit) => Conclusion::Incomplete(limit),
-        Verdict::Refused(refusal) => return Err(refusal),
+        Verdict::Refused(refusal) => return Err(Stop::new(Exit::Usage, refusal)),
         _ => unreachable!("the search has no other verdict"),
     };
     let witnesses = report.witnesses.into_iter().map(|witness| {
@@ -63,6 +67,7 @@ pub fn examine(model: &impl Describe, search: Search<'_>) -> Result<Findings, Re
         conclusion,
         witnesses: witnesses.collect(),
         states: report.states,
+        resumed_states: report.resumed_states,
         transitions: report.transitions,
         depth: report.depth,
         elapsed: report.elapsed,

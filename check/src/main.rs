@@ -1,11 +1,16 @@
 //! Checks a model from a catalog of concurrent protocols. Start with `--help`.
 
 mod catalog;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod findings;
+#[cfg(feature = "cluster")]
+mod hosts;
 mod memory;
 mod options;
 mod output;
 mod progress;
+mod runner;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -22,6 +27,7 @@ use pending_queue::search::{Search, StopHandle};
 use findings::Conclusion;
 use options::{Options, Request};
 use progress::ProgressLine;
+use runner::Runner;
 
 /// `pending-check`, or `check` when this is built as the library's example.
 const NAME: &str = env!("CARGO_BIN_NAME");
@@ -33,8 +39,24 @@ enum Exit {
     Usage = 2,
     Incomplete = 3,
     CannotWrite = 4,
+    #[cfg(feature = "cluster")]
+    ProcessFailed = 5,
     /// What a shell reports for a process that Ctrl-C has killed.
     Abandoned = 130,
+}
+
+/// An end without a report.
+struct Stop {
+    exit: Exit,
+    /// One line.
+    reason: String,
+}
+
+impl Stop {
+    fn new(exit: Exit, reason: impl ToString) -> Self {
+        let reason = reason.to_string().replace('\n', "\\n");
+        Self { exit, reason }
+    }
 }
 
 fn main() -> ExitCode {
@@ -66,16 +88,22 @@ fn run(
     err: &mut impl Write,
     terminal: Option<impl TermLike + Clone + 'static>,
 ) -> Exit {
-    let answer = options::parse(args).and_then(|request| match request {
-        Request::Print(text) => Ok((Exit::Ok, text)),
-        Request::Check(options) => check(&options, search, terminal),
-    });
+    let answer = match options::parse(args) {
+        Err(reason) => Err(Stop::new(Exit::Usage, reason)),
+        Ok(Request::Print(text)) => Ok((Exit::Ok, text)),
+        // The process that started this one speaks for both.
+        Ok(Request::Check(options)) if options.flags.started => {
+            let answer = check(&options, search, terminal.filter(|_| false));
+            return answer.map_or_else(|stop| stop.exit, |(exit, _)| exit);
+        }
+        Ok(Request::Check(options)) => check(&options, search, terminal),
+    };
     let (exit, text) = match answer {
         Ok(answer) => answer,
-        Err(reason) => {
+        Err(Stop { exit, reason }) => {
             // Nothing is left to try if `err` fails, here or below.
             let _ = writeln!(err, "{NAME}: {reason}");
-            return Exit::Usage;
+            return exit;
         }
     };
     match writeln!(out, "{text}").and_then(|()| out.flush()) {
@@ -87,19 +115,25 @@ fn run(
     }
 }
 
-/// An error is the reason why the search was refused.
 fn check(
     options: &Options,
     search: Search<'_>,
     terminal: Option<impl TermLike + Clone + 'static>,
-) -> Result<(Exit, String), String> {
+) -> Result<(Exit, String), Stop> {
     let mut search = options.configure(search);
     if let Some(line) = terminal.map(ProgressLine::new) {
         let interval = Duration::from_millis(100);
         search = search.on_progress(interval, move |progress| line.show(progress));
     }
-    let findings = (options.model.check)(options.variant, search);
-    let findings = findings.map_err(|refusal| refusal.to_string())?;
+    #[cfg(feature = "cluster")]
+    let mut children = cluster::Children::default();
+    let runner = Runner {
+        search,
+        checkpoint: options.checkpoint(),
+        #[cfg(feature = "cluster")]
+        cluster: cluster::join(options, &mut children)?,
+    };
+    let findings = (options.model.check)(options.variant, runner)?;
     let exit = match findings.conclusion {
         Conclusion::Ok => Exit::Ok,
         Conclusion::Violation(_) => Exit::Violation,

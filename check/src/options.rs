@@ -2,11 +2,12 @@
 
 use std::ffi::OsString;
 use std::num::NonZero;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Parser;
 use pending_check::models::Variant;
-use pending_queue::search::{Refusal, Search};
+use pending_queue::search::{Checkpoint, Refusal, Search};
 
 use crate::catalog::{self, CATALOG, Entry, Size, Switch};
 use crate::{NAME, memory, values};
@@ -14,7 +15,7 @@ use crate::{NAME, memory, values};
 pub enum Request {
     /// The help, or the version.
     Print(String),
-    Check(Options),
+    Check(Box<Options>),
 }
 
 pub struct Options {
@@ -23,6 +24,9 @@ pub struct Options {
     pub jobs: usize,
     pub max_memory: Option<u64>,
     pub flags: Flags,
+    /// As they were given.
+    #[cfg(feature = "cluster")]
+    pub args: Vec<OsString>,
 }
 
 impl Options {
@@ -41,6 +45,34 @@ impl Options {
             .max_depth(flags.max_depth.unwrap_or(u64::MAX))
             .max_time(flags.max_time.unwrap_or(Duration::MAX))
             .max_memory(self.max_memory.unwrap_or(u64::MAX))
+    }
+
+    /// The model and its variant. Checkpoints hold it, so its spelling must never change.
+    pub fn search_name(&self) -> String {
+        let (name, variant) = (self.model.name, self.variant);
+        let mut name = format!("{name} threads={} nodes={}", variant.threads, variant.nodes);
+        let switches = [
+            (variant.bug, " bug"),
+            (variant.freeze, " freeze"),
+            (variant.symmetry, " symmetry"),
+            (variant.liveness, " liveness"),
+        ];
+        name.extend(
+            switches
+                .iter()
+                .filter_map(|&(is_on, word)| is_on.then_some(word)),
+        );
+        name
+    }
+
+    pub fn checkpoint(&self) -> Option<Checkpoint> {
+        let checkpoint = Checkpoint::new(self.flags.checkpoint.as_ref()?, self.search_name());
+        Some((self.flags.checkpoint_every.into_iter()).fold(checkpoint, Checkpoint::every))
+    }
+
+    #[cfg(feature = "cluster")]
+    pub fn peer_timeout(&self) -> Duration {
+        self.flags.peer_timeout.unwrap_or(Duration::from_secs(30))
     }
 }
 
@@ -98,6 +130,27 @@ pub struct Flags {
     /// Give up at this much memory, such as 3GB (default: most of what is left)
     #[arg(long, value_name = "SIZE", value_parser = values::bytes)]
     max_memory: Option<u64>,
+    /// Save the search in this folder, and go on from what it holds
+    #[arg(long, value_name = "DIR")]
+    pub checkpoint: Option<PathBuf>,
+    /// The time between saves (default: 60s)
+    #[arg(long, value_name = "TIME", value_parser = values::time)]
+    checkpoint_every: Option<Duration>,
+    /// Share the states among N processes on this machine, 1 to 64
+    #[arg(long, value_name = "N", value_parser = processes)]
+    pub processes: Option<usize>,
+    /// Share them among the processes in this file, with the secret in PENDING_CHECK_SECRET
+    #[arg(long, value_name = "FILE")]
+    pub hosts: Option<PathBuf>,
+    /// Which of those this process is, from 0
+    #[arg(long, value_name = "I", value_parser = rank)]
+    pub rank: Option<usize>,
+    /// Give up on a process that is absent or silent for this long (default: 30s)
+    #[arg(long, value_name = "TIME", value_parser = peer_timeout)]
+    peer_timeout: Option<Duration>,
+    /// This process was started by `--processes`
+    #[arg(long, hide = true)]
+    pub started: bool,
     /// Print one JSON object
     #[arg(long)]
     pub json: bool,
@@ -107,9 +160,22 @@ fn jobs(text: &str) -> Result<usize, String> {
     Ok(values::count_in(text, 1..=1024)? as usize)
 }
 
+fn processes(text: &str) -> Result<usize, String> {
+    Ok(values::count_in(text, 1..=64)? as usize)
+}
+
+fn rank(text: &str) -> Result<usize, String> {
+    Ok(values::count_in(text, 0..=1023)? as usize)
+}
+
+fn peer_timeout(text: &str) -> Result<Duration, String> {
+    let time = Some(values::time(text)?).filter(|time| (1..=86_400).contains(&time.as_secs()));
+    time.ok_or_else(|| "it must be from a second to a day".to_owned())
+}
+
 fn after_help() -> String {
     let mut text = "\
-Exit code: 0 ok, 1 violation, 2 bad usage, 3 incomplete, 4 output failed
+Exit code: 0 ok, 1 violation, 2 bad usage, 3 incomplete, 4 cannot write, 5 a process failed
 
 Models (the first is the default):"
         .to_owned();
@@ -131,14 +197,14 @@ Models (the first is the default):"
     text
 }
 
-/// An error is a reason on one line.
+/// An error is a reason.
 pub fn parse(args: impl IntoIterator<Item = impl Into<OsString>>) -> Result<Request, String> {
-    let request = match Flags::try_parse_from(args.into_iter().map(Into::<OsString>::into)) {
-        Ok(flags) => resolve(flags).map(Request::Check),
+    let args = Vec::from_iter(args.into_iter().map(Into::<OsString>::into));
+    match Flags::try_parse_from(&args) {
+        Ok(flags) => resolve(flags, args).map(|options| Request::Check(Box::new(options))),
         Err(error) if error.use_stderr() => Err(reason(&error)),
         Err(text) => Ok(Request::Print(text.to_string().trim_end().to_owned())),
-    };
-    request.map_err(|reason| reason.replace('\n', "\\n"))
+    }
 }
 
 /// clap's first paragraph, and its suggestion if it has one.
@@ -153,7 +219,8 @@ fn reason(error: &clap::Error) -> String {
 }
 
 /// Holds the flags against the model, and fills in the defaults.
-fn resolve(flags: Flags) -> Result<Options, String> {
+#[cfg_attr(not(feature = "cluster"), expect(unused_variables))]
+fn resolve(flags: Flags, args: Vec<OsString>) -> Result<Options, String> {
     let model = flags.model.unwrap_or(&CATALOG[0]);
     let variant = Variant {
         threads: size(model, "--threads", model.threads, flags.threads.as_deref())?,
@@ -167,20 +234,47 @@ fn resolve(flags: Flags) -> Result<Options, String> {
     if variant.symmetry && variant.liveness {
         return Err(Refusal::SymmetryWithLiveness.to_string());
     }
-    if flags.fingerprint_seed.is_some() && !flags.fingerprints {
-        return Err("--fingerprint-seed needs --fingerprints".to_owned());
-    }
+    check_company(&flags)?;
     if variant.freeze && variant.threads < 2 {
         return Err("--freeze needs at least 2 threads".to_owned());
     }
     let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
+    // Local processes share the machine.
+    let sharers = flags.processes.unwrap_or(1);
+    let memory = || Some(memory::default_limit()? / sharers as u64);
     Ok(Options {
         model,
         variant,
-        jobs: flags.jobs.unwrap_or_else(cores),
-        max_memory: flags.max_memory.or_else(memory::default_limit),
+        jobs: flags.jobs.unwrap_or_else(|| (cores() / sharers).max(1)),
+        max_memory: flags.max_memory.or_else(memory),
         flags,
+        #[cfg(feature = "cluster")]
+        args,
     })
+}
+
+/// Some flags mean nothing without another.
+fn check_company(flags: &Flags) -> Result<(), String> {
+    let (has_hosts, has_processes) = (flags.hosts.is_some(), flags.processes.is_some());
+    let is_cluster = has_hosts || has_processes;
+    let reason = if flags.fingerprint_seed.is_some() && !flags.fingerprints {
+        "--fingerprint-seed needs --fingerprints"
+    } else if flags.checkpoint_every.is_some() && flags.checkpoint.is_none() {
+        "--checkpoint-every needs --checkpoint"
+    } else if has_hosts && has_processes {
+        "--processes and --hosts exclude each other"
+    } else if has_hosts != flags.rank.is_some() {
+        "--hosts and --rank need each other"
+    } else if flags.peer_timeout.is_some() && !is_cluster {
+        "--peer-timeout needs --processes or --hosts"
+    } else if flags.started && !has_processes {
+        "--started is for the processes that --processes starts"
+    } else if is_cluster && !cfg!(feature = "cluster") {
+        "--processes and --hosts need a build with `--features cluster`"
+    } else {
+        return Ok(());
+    };
+    Err(reason.to_owned())
 }
 
 /// The value of a size flag, or 0 if the model has no such size.

@@ -51,7 +51,19 @@ pub fn text(options: &Options, findings: &Findings) -> String {
     };
     let summary = summary
         .into_iter()
-        .chain(findings.collision_chance.map(missed));
+        .chain(findings.collision_chance.map(missed))
+        .chain(
+            options
+                .flags
+                .processes
+                .map(|n| ("processes", n.to_string())),
+        )
+        .chain((findings.resumed_states > 0).then(|| {
+            (
+                "resumed",
+                format!("{} states", grouped(findings.resumed_states)),
+            )
+        }));
     lines.extend(summary.map(|(name, value)| format!("{name:<12} {value}")));
     lines.join("\n")
 }
@@ -94,6 +106,12 @@ pub fn json(options: &Options, findings: &Findings) -> String {
     }
     if let Some(chance) = findings.collision_chance {
         object["collision_chance"] = chance.into();
+    }
+    if options.flags.checkpoint.is_some() {
+        object["resumed_states"] = findings.resumed_states.into();
+    }
+    if let Some(processes) = options.flags.processes {
+        object["processes"] = processes.into();
     }
     for story in &findings.witnesses {
         add_trace(&mut object["witnesses"][&story.title], story);

@@ -4,6 +4,8 @@ use std::mem;
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::Ordering::Relaxed;
 
+#[cfg(feature = "cluster")]
+use super::cluster::{Edge, Outbox};
 use super::fingerprint::{Collision, Fingerprinter, Recent};
 use super::graph::Recorder;
 use super::model::{Failure, Model};
@@ -67,6 +69,8 @@ pub(super) struct Explorer<'a, M: Model> {
     pub(super) anchors: Anchors,
     pub(super) recorder: Option<Recorder>,
     pub(super) finding: Option<Box<Finding<M>>>,
+    #[cfg(feature = "cluster")]
+    pub(super) outbox: Option<Outbox<M::State>>,
 }
 
 impl<'a, M: Model> Explorer<'a, M> {
@@ -93,6 +97,8 @@ impl<'a, M: Model> Explorer<'a, M> {
             anchors: Anchors::default(),
             recorder: shared.keeps_graph.then(Recorder::new),
             finding: None,
+            #[cfg(feature = "cluster")]
+            outbox: None,
         }
     }
 
@@ -150,11 +156,7 @@ impl<'a, M: Model> Explorer<'a, M> {
         if let Some(broken) = shared.invariants.iter().find(|each| !each.holds(state)) {
             return self.stop_at(pending, Fault::Invariant(broken.name().to_owned()));
         }
-        for (property, witness) in shared.sometimes.iter().zip(&shared.witnesses) {
-            if witness.get().is_none() && property.holds(state) {
-                witness.get_or_init(|| Box::new(pending.clone()));
-            }
-        }
+        shared.note_witnesses(&pending);
         if let Some(recorder) = &mut self.recorder {
             let properties = shared.goals.iter().chain(&shared.liveness);
             recorder.add_node(*place, properties.map(|each| each.holds(state)));
@@ -306,12 +308,18 @@ impl<'a, M: Model> Explorer<'a, M> {
 
     /// Adds a state to the frontier if it is new: with its batch, or at the next `flush`.
     #[inline(always)]
-    fn offer(
+    pub(super) fn offer(
         &mut self,
         candidate: Candidate<M::State>,
         frontier: Frontier<'_, M::State>,
     ) -> ControlFlow<()> {
         let number = self.shared.seen.shard_of(candidate.hash);
+        #[cfg(feature = "cluster")]
+        if let Some(outbox) = (self.outbox.as_mut()).filter(|o| o.is_foreign(candidate.hash)) {
+            self.batches[number].canonical.pop();
+            outbox.foreign.push(candidate);
+            return Continue(());
+        }
         let candidates = &mut self.batches[number].candidates;
         candidates.push(candidate);
         self.backlog += 1;
@@ -324,7 +332,7 @@ impl<'a, M: Model> Explorer<'a, M> {
     /// The hash under which the seen set knows `state`. If the set keeps canonical forms, this adds
     /// the state's to its batch, and the state must then be offered.
     #[inline(always)]
-    fn hash(&mut self, state: &M::State) -> ControlFlow<(), u64> {
+    pub(super) fn hash(&mut self, state: &M::State) -> ControlFlow<(), u64> {
         match self.shared.is_symmetric {
             true => self.hash_canonical_form(state),
             false => self.hash_as_it_is(state),
@@ -398,11 +406,17 @@ impl<'a, M: Model> Explorer<'a, M> {
         }
         self.backlog -= count;
         let (mut edges, mut new) = (batch.edges.drain(..), 0);
+        #[cfg(feature = "cluster")]
+        let mut arrivals = (self.outbox.as_mut()).and_then(|o| o.add_edges(&batch.candidates));
         let each = |index, candidate: Option<Candidate<M::State>>| {
             let shard = number as u32;
             let id = Id { shard, index };
             if let (Some(recorder), Some(edge)) = (&mut self.recorder, edges.next()) {
                 recorder.set_target(edge, id);
+            }
+            #[cfg(feature = "cluster")]
+            if let Some(Edge { target, .. }) = arrivals.as_mut().and_then(Iterator::next) {
+                *target = id;
             }
             if let Some(candidate) = candidate {
                 let (state, path, depth) = (candidate.state, candidate.path, candidate.depth);

@@ -72,6 +72,8 @@
 mod arena;
 #[cfg(feature = "checkpoint")]
 mod checkpoint;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod conclusion;
 mod engine;
 mod explorer;
@@ -96,6 +98,8 @@ mod trace;
 
 #[cfg(feature = "checkpoint")]
 pub use checkpoint::{Checkpoint, CheckpointError};
+#[cfg(feature = "cluster")]
+pub use cluster::{Cluster, ClusterError};
 pub use model::{Failure, Model, Property, ensure};
 pub use monitor::StopHandle;
 pub use report::{Limit, Progress, Refusal, Report, Verdict};

@@ -8,14 +8,15 @@
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// The anchors for which a worker takes numbers at a time.
-const CHUNK: usize = 512;
+pub(super) const CHUNK: usize = 512;
+pub(super) const MOST_CHUNKS: u32 = u32::MAX / CHUNK as u32;
 
 #[derive(Clone, Copy)]
 pub(super) struct Path {
     /// The number of the anchor that holds the earlier choices.
-    anchor: u32,
+    pub(super) anchor: u32,
     /// A 1, and below it the choices, the latest in the lowest bits.
-    word: u32,
+    pub(super) word: u32,
 }
 
 /// The bits that a choice among `options` takes.
@@ -78,7 +79,7 @@ impl Anchors {
         if self.chunks.last().is_none_or(|c| c.paths.len() == CHUNK) {
             // Relaxed: only the number matters. Anchors are read after the workers are joined.
             let number = chunks.fetch_add(1, Relaxed);
-            let is_numbered = number < u32::MAX / CHUNK as u32;
+            let is_numbered = number < MOST_CHUNKS;
             assert!(is_numbered, "a search logs under 4 billion anchors");
             let paths = Vec::with_capacity(CHUNK);
             self.chunks.push(Chunk { number, paths });
@@ -89,7 +90,15 @@ impl Anchors {
         Path { anchor, word: 1 }
     }
 
-    fn get(&self, anchor: u32) -> Option<Path> {
+    /// The anchors after the first `count`, with their numbers.
+    #[cfg(feature = "cluster")]
+    pub(super) fn after(&self, count: usize) -> impl Iterator<Item = (u32, Path)> {
+        let chunks = self.chunks[count / CHUNK..].iter();
+        let anchors = chunks.flat_map(|c| (c.number * CHUNK as u32..).zip(c.paths.iter().copied()));
+        anchors.skip(count % CHUNK)
+    }
+
+    pub(super) fn get(&self, anchor: u32) -> Option<Path> {
         let number = anchor / CHUNK as u32;
         let found = self.chunks.binary_search_by_key(&number, |c| c.number);
         Some(self.chunks[found.ok()?].paths[anchor as usize % CHUNK])
@@ -99,7 +108,7 @@ impl Anchors {
 /// Reads a path's choices from the first on.
 pub(super) struct Choices {
     /// Those with choices left, the earliest last.
-    words: Vec<u32>,
+    pub(super) words: Vec<u32>,
 }
 
 impl Choices {

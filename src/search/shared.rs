@@ -149,6 +149,16 @@ impl<'a, M: Model> Shared<'a, M> {
         Limit::States
     }
 
+    /// Keeps a state as the witness of each `sometimes` property that it is the first to meet.
+    #[inline]
+    pub(super) fn note_witnesses(&self, pending: &Pending<M::State>) {
+        for (property, witness) in self.sometimes.iter().zip(&self.witnesses) {
+            if witness.get().is_none() && property.holds(&pending.state) {
+                witness.get_or_init(|| Box::new(pending.clone()));
+            }
+        }
+    }
+
     /// A copy of `state`. It breaks if the state shows that the search must start again.
     #[inline]
     pub(super) fn copy_unless_symmetric(&self, state: &M::State) -> ControlFlow<(), M::State> {

@@ -42,6 +42,39 @@ fn the_exit_codes_are_as_documented() {
 }
 
 #[test]
+fn a_checkpoint_is_resumed_by_its_own_search_alone() {
+    let folder = tempfile::tempdir().unwrap();
+    let flags = format!("--checkpoint {}", folder.path().display());
+    let first = format!("--nodes 1 --max-states 1000 {flags} --checkpoint-every 1s");
+    assert_eq!(json_of(&first, Exit::Incomplete)["resumed_states"], 0);
+    for other in ["--nodes 2", "--nodes 1 --bug", "rwlock"] {
+        let output = check(&format!("{other} {flags}"));
+        assert_eq!((output.exit, &*output.out), (Exit::Usage, ""));
+        assert!(output.err.contains("not this search's"), "{}", output.err);
+    }
+    let object = json_of(&format!("--nodes 1 {flags}"), Exit::Ok);
+    assert_eq!([&object["states"], &object["transitions"]], [2790, 6408]);
+    assert!(object["resumed_states"].as_u64() > Some(500), "{object}");
+}
+
+#[test]
+fn a_flag_without_its_company_is_bad_usage() {
+    for (args, reason) in [
+        ("--checkpoint-every 5", "needs --checkpoint"),
+        ("--rank 0", "need each other"),
+        ("--hosts file", "need each other"),
+        ("--hosts file --rank 0 --processes 2", "exclude each other"),
+        ("--peer-timeout 5", "needs --processes or --hosts"),
+        #[cfg(not(feature = "cluster"))]
+        ("--processes 2", "--features cluster"),
+    ] {
+        let output = check(args);
+        assert_eq!((output.exit, &*output.out), (Exit::Usage, ""));
+        assert!(output.err.contains(reason), "{}", output.err);
+    }
+}
+
+#[test]
 fn the_default_is_the_original_queue_with_two_threads_and_three_nodes() {
     let output = check("--max-depth 3");
     assert!(output.out.contains("original-queue --threads 2 --nodes 3"));

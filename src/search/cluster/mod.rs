@@ -1,0 +1,298 @@
+//! A breadth-first search by several processes.
+//!
+//! Each state belongs to one process, by its hash. That process alone keeps it and visits it.
+//!
+//! - `join` makes the connections and checks who is at the other end.
+//! - `line` keeps a broken connection from timely dataflow, and `link` runs timely in rounds.
+//! - `share` turns successors into parcels and back, and `levels` keeps the processes in step.
+//! - `goals` and `verdict` conclude, and `saves` keeps the checkpoint.
+
+mod goals;
+mod join;
+mod levels;
+mod line;
+mod link;
+mod saves;
+mod share;
+mod verdict;
+
+use std::error::Error;
+use std::net::{SocketAddr, TcpListener};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+use std::{fmt, io};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+pub(super) use self::goals::Edge;
+use self::levels::Start;
+use self::link::Link;
+use self::saves::Saves;
+pub(super) use self::share::Outbox;
+use super::checkpoint::{Checkpoint, CheckpointError};
+use super::engine;
+use super::model::Model;
+use super::monitor::Monitor;
+use super::progress::Announce;
+use super::report::{Limit, Refusal, Report, Verdict};
+use super::settings::{Search, Settings};
+
+const MOST_PROCESSES: usize = 1024;
+const SHORTEST_SECRET: usize = 16;
+
+/// A model whose states can travel.
+pub(super) trait Portable: Model<State: Serialize + DeserializeOwned> {}
+
+impl<M: Model<State: Serialize + DeserializeOwned>> Portable for M {}
+
+/// One process's place among those that search together, for
+/// [`Search::run_on`](super::Search::run_on).
+///
+/// Processes prove to each other that they know the secret, without sending it. What they send
+/// after that is **neither encrypted nor signed**, so use a network that you trust.
+pub struct Cluster {
+    listener: TcpListener,
+    roster: Roster,
+    job: String,
+    secret: Vec<u8>,
+    timeout: Duration,
+    checkpoint: Option<Checkpoint>,
+}
+
+impl Cluster {
+    /// The process that listens on `listener`, among those at `addresses`. A process's *rank* is
+    /// its position in that list, which all must give in the same order.
+    ///
+    /// `job` names the model and its sizes. A process with another `job` or `secret` is turned
+    /// away. Make the secret random: an eavesdropper can test guesses at it.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidInput`](io::ErrorKind::InvalidInput) if the secret has fewer than 16 bytes, if the
+    /// listener's address is not in the list, if an address is listed twice or stands for any host
+    /// or port, or if there are more than 1,024.
+    pub fn new(
+        listener: TcpListener,
+        addresses: &[SocketAddr],
+        job: &str,
+        secret: &[u8],
+    ) -> io::Result<Self> {
+        let invalid = |reason: String| Err(io::Error::new(io::ErrorKind::InvalidInput, reason));
+        if secret.len() < SHORTEST_SECRET {
+            return invalid(format!("the secret needs at least {SHORTEST_SECRET} bytes"));
+        }
+        if addresses.len() > MOST_PROCESSES {
+            return invalid(format!("a cluster has at most {MOST_PROCESSES} processes"));
+        }
+        for (rank, address) in addresses.iter().enumerate() {
+            if address.ip().is_unspecified() || address.port() == 0 {
+                return invalid(format!("{address} is not the address of one process"));
+            } else if addresses[..rank].contains(address) {
+                return invalid(format!("{address} is listed twice"));
+            }
+        }
+        let own = listener.local_addr()?;
+        let Some(rank) = addresses.iter().position(|&address| address == own) else {
+            return invalid(format!(
+                "this process listens on {own}, which is not listed"
+            ));
+        };
+        let addresses = addresses.to_vec();
+        Ok(Self {
+            listener,
+            roster: Roster { rank, addresses },
+            job: job.to_owned(),
+            secret: secret.to_vec(),
+            timeout: Duration::from_secs(30),
+            checkpoint: None,
+        })
+    }
+
+    /// How long another process may take to join, or stay silent, before the search fails: 30
+    /// seconds by default, and from a second to a day. One that is merely busy is not silent.
+    #[must_use]
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = timeout.clamp(Duration::from_secs(1), Duration::from_secs(86_400));
+        self
+    }
+
+    /// Goes on from what `checkpoint` holds, and saves to it: at the first end of a level after
+    /// each interval, and when the search ends. Every process needs one, and uses the folder
+    /// `rank-I` inside it. The number of processes must stay the same from run to run.
+    ///
+    /// The frontier stays in memory, and a model with [`goals`](Model::goals) is refused.
+    #[must_use]
+    pub fn checkpoint(mut self, checkpoint: Checkpoint) -> Self {
+        self.checkpoint = Some(checkpoint);
+        self
+    }
+}
+
+/// It leaves out the secret.
+impl fmt::Debug for Cluster {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Cluster")
+            .field("rank", &self.roster.rank)
+            .field("addresses", &self.roster.addresses)
+            .field("job", &self.job)
+            .field("timeout", &self.timeout)
+            .field("checkpoint", &self.checkpoint)
+            .finish_non_exhaustive()
+    }
+}
+
+/// Why a search by a [`Cluster`] has no report. It says nothing about the model.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum ClusterError {
+    /// A cluster cannot do this, which the model or the settings ask for.
+    Unsupported(&'static str),
+    /// A process, which may be this one, never joined, died, froze, panicked or could not go on.
+    #[non_exhaustive]
+    Process {
+        /// Its position in the list of addresses.
+        rank: usize,
+        /// Its address.
+        address: SocketAddr,
+        /// What became of it, in words that may change.
+        reason: String,
+    },
+    /// This process cannot use its checkpoint.
+    Checkpoint(Arc<CheckpointError>),
+}
+
+impl fmt::Display for ClusterError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unsupported(what) => write!(f, "a cluster cannot {what}"),
+            Self::Process {
+                rank,
+                address,
+                reason,
+            } => write!(f, "rank {rank} at {address} {reason}"),
+            Self::Checkpoint(error) => error.fmt(f),
+        }
+    }
+}
+
+impl Error for ClusterError {}
+
+/// All the processes, and which of them this is.
+#[derive(Clone)]
+struct Roster {
+    rank: usize,
+    addresses: Vec<SocketAddr>,
+}
+
+impl Roster {
+    fn ranks(&self) -> usize {
+        self.addresses.len()
+    }
+
+    fn others(&self) -> impl Iterator<Item = usize> {
+        (0..self.ranks()).filter(|&rank| rank != self.rank)
+    }
+
+    fn blame(&self, rank: usize, reason: impl Into<String>) -> ClusterError {
+        ClusterError::Process {
+            rank,
+            address: self.addresses[rank],
+            reason: reason.into(),
+        }
+    }
+
+    /// This process lacks something, such as a thread or a socket.
+    fn cannot_start(&self, error: &io::Error) -> ClusterError {
+        self.blame(self.rank, format!("cannot start: {error}"))
+    }
+}
+
+impl Search<'_> {
+    /// Like [`run`](Self::run), but together with the other processes of `cluster`, each of which
+    /// keeps and visits a share of the states. It needs the feature `cluster`.
+    ///
+    /// All call this with the same model, and all get the same verdict, counts and traces.
+    /// They must agree on [`fingerprints`](Self::fingerprints) and on the limits on states and
+    /// depth, which count for all together. The other settings are each one's own, and a limit or a
+    /// stop in one ends the search in all.
+    ///
+    /// # Errors
+    ///
+    /// If a process fails, or the search is depth-first, or the model has
+    /// [`always_eventually`](Model::always_eventually) properties.
+    ///
+    /// # Panics
+    ///
+    /// As `run` does. The other processes then return an error.
+    pub fn run_on<M>(
+        self,
+        model: &M,
+        cluster: Cluster,
+    ) -> Result<Report<M::State, M::Action>, ClusterError>
+    where
+        M: Model<State: Serialize + DeserializeOwned>,
+    {
+        let outcome = self.launch(|settings, monitor, announce| {
+            let mut report = search(model, cluster, settings, monitor, announce)?;
+            report.elapsed = monitor.now();
+            Ok(*report)
+        });
+        outcome.unwrap_or_else(|refusal| Ok(Report::refused(refusal)))
+    }
+}
+
+type ReportOf<M> = Box<Report<<M as Model>::State, <M as Model>::Action>>;
+
+fn search<M: Portable>(
+    model: &M,
+    cluster: Cluster,
+    settings: Settings,
+    monitor: &Monitor,
+    announce: Announce<'_>,
+) -> Result<ReportOf<M>, ClusterError> {
+    if settings.depth_first {
+        return Err(ClusterError::Unsupported("search depth-first"));
+    } else if !model.always_eventually().is_empty() {
+        return Err(ClusterError::Unsupported("check liveness"));
+    } else if cluster.checkpoint.is_some() && !model.goals().is_empty() {
+        return Err(ClusterError::Unsupported(
+            "save the search of a model with goals",
+        ));
+    }
+    let job = engine::supervise::<M, _>(monitor, || join::job(model, &cluster, &settings));
+    let is_stopped = || monitor.interruption() == Some(Limit::Stopped);
+    let Some(sockets) = join::join(&cluster, job, &is_stopped)? else {
+        return Ok(Box::new(Report {
+            verdict: Verdict::Incomplete(Limit::Stopped),
+            ..Report::refused(Refusal::NoInitialState)
+        }));
+    };
+    drop(cluster.listener);
+    let link = &Link::open(&cluster.roster, sockets, cluster.timeout)?;
+    let own_error = OnceLock::new();
+    let report = engine::supervise::<M, _>(monitor, || {
+        let open = |checkpoint| Saves::open(checkpoint, model, &settings, link, &own_error);
+        let (saves, saved) = (cluster.checkpoint.as_ref()).map(open).transpose()?.unzip();
+        let attempt = |start| {
+            levels::attempt(
+                model,
+                settings,
+                monitor,
+                announce,
+                link,
+                saves.as_ref(),
+                start,
+            )
+        };
+        match attempt(saved.flatten().map_or(Start::Afresh, Start::From))? {
+            Some(report) => Ok(report),
+            None => Ok(attempt(Start::WithSymmetry)?.expect("it does not start a third time")),
+        }
+    });
+    report.map_err(|error| own_error.into_inner().unwrap_or(error))
+}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/scale.md")]
+struct Manual;
