@@ -193,11 +193,13 @@ impl<T: Send> Member<T> {
             worker: &mut self.worker,
             termination: &self.termination,
         };
+        // An idle member must not pop, so its next try is made one that is interrupted. That is
+        // noted first, so that it also holds if the wait panics.
+        let pops = std::mem::replace(&mut self.pops, u32::MAX);
+        self.is_idle = true;
         let waited = self.waiter.wait(&mut source, timeout);
-        self.is_idle = matches!(waited, Waited::TimedOut);
-        if self.is_idle {
-            // An idle member must not pop, so its next try is made one that is interrupted.
-            self.pops = u32::MAX;
+        if !matches!(waited, Waited::TimedOut) {
+            (self.is_idle, self.pops) = (false, pops);
         }
         waited
     }
