@@ -27,6 +27,10 @@ fi
 export CARGO_PROFILE_TEST_DEBUG=line-tables-only
 export TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/scripts/tsan-suppressions.txt"
 
-# Naming the target keeps the flags away from build scripts.
+# Naming the target keeps the flags away from build scripts. Only the queue and its tests are worth
+# the time to optimise.
 cargo test --no-fail-fast --target "$(rustc --print host-tuple)" --target-dir "target/$sanitizer" \
+    --config 'profile.test.package."*".opt-level=0' \
+    --config profile.test.package.pending-check.opt-level=0 \
+    --config profile.test.package.support.opt-level=0 \
     --package pending-queue "${tests[@]}" -- "$@"
