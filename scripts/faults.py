@@ -109,6 +109,7 @@ EDITS = [
 
 # Faults that no check here can see, and why.
 UNSEEN: dict[str, str] = {
+    "no wake after an enqueue": "the push that closed the block wakes a sleeper a moment later",
     "the light barrier is not a compiler fence": (
         "it emits no instruction, and today's compiler does not swap the accesses"
     ),

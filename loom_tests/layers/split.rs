@@ -191,3 +191,31 @@ fn a_block_is_fenced_off_under_a_thief() {
         })
     });
 }
+
+/// An asked word must never come back. A race that shows why takes more preemptions than are
+/// explored above, so this checks the rule itself.
+#[test]
+fn an_owner_clears_no_request_without_moving_the_front() {
+    for (items, front, granted) in [(1, 1, None), (2, 0, Some(0..1))] {
+        loom::model(move || {
+            let mut owner = Owner::with(items, true);
+            let block = Rc::clone(&owner.block);
+            // Without a heavy barrier, a thief can only leave its request, or take a grant.
+            let visit = |reach| {
+                let demand = Demand {
+                    above: 0,
+                    most: 1,
+                    reach,
+                };
+                block
+                    .split
+                    .steal(&block.claim, demand, &Barrier::new(false), || ())
+                    .ok()
+            };
+            assert_eq!(visit(Reach::Reserved), None);
+            owner.pop(1);
+            assert_eq!(block.split.front(), front);
+            assert_eq!(visit(Reach::Shared), granted);
+        });
+    }
+}
