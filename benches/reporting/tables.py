@@ -23,6 +23,8 @@ HEADINGS = {
     "idle": "Idle threads",
     "sleepers": "Sleeping threads",
     "chain": "A chain of tasks",
+    "checkpoint": "Checkpoints: times over a plain search, and bytes for each state",
+    "spill": "A frontier that spills to disk",
 }
 # What a case is called on the page, where its id would not say enough.
 CASES = {
