@@ -131,15 +131,15 @@ fn a_message_passes_through_a_stack(mode: Mode) {
     });
 }
 
-/// The owner takes an item and stays busy, so the member must not sleep through the last. While the
-/// owner steps down, the stack can look a block shorter than it is, and so empty.
+/// The owner takes one item and stays busy, so the member must not sleep through the other.
 fn a_member_sleeps_while_the_owner_steps_down(mode: Mode) {
     explore(2, [0], move || {
-        let queue = mode.lifo_queue(2);
+        let queue = mode.lifo_queue(1);
         let [mut owner, mut other] = queue.crew(2).into_members().try_into().unwrap();
-        let other = spawn(move || (other.pop_wait(), other));
         owner.worker().extend([0, 1, 2]);
-        (0..2).for_each(|_| _ = owner.worker().pop_local());
+        assert_eq!(owner.pop_wait(), Some(2));
+        let other = spawn(move || (other.pop_wait(), other));
+        assert_eq!(owner.pop_wait(), Some(1));
         other.join().unwrap().0.unwrap()
     });
 }
