@@ -108,7 +108,10 @@ EDITS = [
 ]  # fmt: skip
 
 # Faults that no check here can see, and why.
+MASKED = "loom's light barrier is a full fence, which already shows the owner's pops"
 UNSEEN: dict[str, str] = {
+    "split::fence_off: Release to Relaxed": MASKED,
+    "split::force: Release to Relaxed": MASKED,
     "no wake after an enqueue": "the push that closed the block wakes a sleeper a moment later",
     "the light barrier is not a compiler fence": (
         "it emits no instruction, and today's compiler does not swap the accesses"
