@@ -64,7 +64,8 @@ impl<T> Owner<'_, T> {
         Some(unsafe { block.slots::<T>(slots).read() })
     }
 
-    /// Appends up to `limit` items, in the order of as many pops. It steals only if this lane has none, and then once.
+    /// Appends up to `limit` items, in the order of as many pops. It steals only if this lane has
+    /// none, and then once.
     #[inline]
     pub(crate) fn pop_batch(&mut self, buffer: &mut Vec<T>, limit: usize) -> usize {
         let count = self.pop_local_batch(buffer, limit);
