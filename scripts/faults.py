@@ -14,7 +14,8 @@ RELAXED = "std::sync::atomic::Ordering::Relaxed"
 # What the scan looks for in src/raw and src/run: a pattern, the fault's name, and the replacement.
 SCANS = [
     (r"\bAcquire\b", "Acquire to Relaxed", RELAXED),
-    (r"\bRelease\b", "Release to Relaxed", RELAXED),
+    (r"(?<!fence\()\bRelease\b", "Release to Relaxed", RELAXED),
+    (r"\bfence\(Release\)", "no fence", "()"),
     (r"\bAcqRel\b", "AcqRel to Acquire", "std::sync::atomic::Ordering::Acquire"),
     (r"\bAcqRel\b", "AcqRel to Release", "std::sync::atomic::Ordering::Release"),
     (r"\bfence\(SeqCst\)", "no fence", "()"),
@@ -28,7 +29,8 @@ SPLIT, CHAIN, WATCH = "src/raw/split.rs", "src/raw/chain.rs", "src/raw/watch.rs"
 ENTRY, OWNER = "src/raw/registry/entry.rs", "src/raw/owner/mod.rs"
 READ, WRITE, SEND = "src/raw/owner/read.rs", "src/raw/owner/write.rs", "src/raw/owner/send.rs"
 STACK, STEAL, ROB = "src/raw/owner/stack.rs", "src/raw/owner/steal.rs", "src/raw/owner/rob.rs"
-SWING = "list.swing(Some(ends), new);"
+SWING = "list.swing(Some(ends), new)"
+MOVING = "let _moving = self.begin_move();"
 
 EDITS = [
     Edit("list: no re-check after the hazard", LIST,
@@ -36,7 +38,7 @@ EDITS = [
     Edit("place: no re-check after the hazard", RECLAIM, ".filter(|block| *block == guess)", ""),
     Edit("place: no second load after the hazard", RECLAIM,
          "Block::from_ptr(place.load(Acquire))", "{ fence(Acquire); Some(guess) }"),
-    Edit("no hazard", RECLAIM, "self.pointer.protect_raw(block.as_ptr());", ""),
+    Edit("no hazard", RECLAIM, "self.pointer().protect_raw(block.as_ptr());", ""),
     Edit("free at once instead of retiring", RECLAIM,
          "self.domain.retire_ptr::<Header, Retired>(block.as_ptr())", "drop(Retired(block))"),
     Edit("never sweep", RECLAIM, "self.domain.eager_reclaim();", ""),
@@ -45,8 +47,8 @@ EDITS = [
     Edit("watch: no re-check of a visit", WATCH, "self.watch.0.load(Relaxed) == self.seen", "true"),
     Edit("watch: a stolen block keeps its epoch", LIST, "epoch.set(None);", ""),
     Edit("watch: a spent block keeps its epoch", ROB, "block.epoch().set(None);", ""),
-    Edit("no helping a link", LIST, SWING, f"if outcome.is_ok() || new.is_none() {{ {SWING} }}"),
-    Edit("no helping a seal", LIST, SWING, f"if outcome.is_ok() || new.is_some() {{ {SWING} }}"),
+    Edit("no helping a link", LIST, SWING, f"(outcome.is_ok() || new.is_none()) && {SWING}"),
+    Edit("no helping a seal", LIST, SWING, f"(outcome.is_ok() || new.is_some()) && {SWING}"),
     Edit("no seal before the last dequeue", LIST,
          "settle_tail(&self.ends, ends, SEALED)", "self.ends.swing(Some(ends), None)"),
     Edit("a listed block can be claimed", CLAIM,
@@ -97,7 +99,14 @@ EDITS = [
          "membarrier(PRIVATE_EXPEDITED, 0) == 0", "true"),
     Edit("the light barrier is not a compiler fence", "src/sync/native.rs",
          "compiler_fence(Ordering::SeqCst);", ""),
-    Edit("a leaving worker keeps its reservation", OWNER, "self.release();", ""),
+    Edit("a leaving worker keeps its reservation", OWNER,
+         "self.forget_victim(); self.release();", "self.forget_victim();"),
+    Edit("move: a block is closed unseen", WRITE, MOVING, ""),
+    Edit("move: an owner dequeues unseen", READ, MOVING, ""),
+    Edit("move: a thief dequeues unseen", ROB, MOVING, ""),
+    Edit("move: a thief takes slots unseen", ROB, "|| self.begin_move()); if std", "|| None::<()>); if std"),
+    Edit("move: a thief robs a stack unseen", ROB, "has_items.then(|| self.begin_move())", "()"),
+    Edit("move: an owner steps down unseen", STACK, "has_items.then(|| self.begin_move())", "has_items"),
     Edit("no wake after a push", WRITE, "} shared.notify();", "}"),
     Edit("no wake after an extend", WRITE, "self.0.notify();", ""),
     Edit("no wake after an enqueue", WRITE, "self.shared().notify();", ""),
@@ -108,11 +117,10 @@ EDITS = [
 ]  # fmt: skip
 
 # Faults that no check here can see, and why.
-MASKED = "loom's light barrier is a full fence, which already shows the owner's pops"
 UNSEEN: dict[str, str] = {
-    "split::fence_off: Release to Relaxed": MASKED,
-    "split::force: Release to Relaxed": MASKED,
-    "no wake after an enqueue": "the push that closed the block wakes a sleeper a moment later",
+    "split::force: Release to Relaxed": (
+        "the model's heavy barrier is a fence, which releases as much as this does"
+    ),
     "the light barrier is not a compiler fence": (
         "it emits no instruction, and today's compiler does not swap the accesses"
     ),
@@ -143,6 +151,7 @@ def located(root: Path, edit: Edit) -> Fault:
 
 def all_faults(root: Path) -> list[Fault]:
     files = sorted([*root.glob("src/raw/**/*.rs"), *root.glob("src/run/**/*.rs")])
+    files = [file for file in files if not file.stem.endswith("_tests")]
     faults = [fault for file in files for fault in scanned(root, file.relative_to(root))]
     faults += [located(root, edit) for edit in [*EDITS, *run_faults.EDITS]]
     if stale := UNSEEN.keys() - {fault.name for fault in faults}:

@@ -1,7 +1,10 @@
 #!/usr/bin/env python3
 """Applies deliberate faults to a scratch copy, one at a time, and says which check catches each.
 
-Usage: scripts/mutate.py [--list] [WORD ...]   (only faults whose name has one of the words)
+Usage: scripts/mutate.py [--list] [--by 'CHECK: WORD'] [WORD ...]
+
+With words, it applies only the faults whose name has one of them. `--by 'loom queue: sleep'` runs
+only the tests of that check whose name has that word.
 
 Exits with 1 if a fault survives that faults.py gives no reason for, or the other way round.
 """
@@ -34,6 +37,14 @@ class Check:
     cargo: str
 
 
+@dataclass(frozen=True)
+class Selection:
+    """The tests to run. An empty field stands for all."""
+
+    check: str
+    word: str
+
+
 THREADED_TESTS = ["workers", "lifo", "fairness", "items", "seccomp", "memory", "soak"]
 THREADED_TESTS += ["run", "levels", "waiting", "unwinding"]
 
@@ -42,7 +53,7 @@ LAYERS = Check("loom layers", "loom --test layers")
 CHECKS = [
     Check("schedules", "test -p simulator --test schedules"),
     LAYERS,
-    Check("real threads", " --test ".join(["test -p pending-queue", *THREADED_TESTS])),
+    Check("real threads", " --test ".join(["test -p pending-queue --lib", *THREADED_TESTS])),
     Check("loom queue", "loom --test queue"),
 ]
 
@@ -72,17 +83,23 @@ def passes(program: str, test: str) -> bool:
             return False
 
 
-def first_failure(fault: Fault | None = None) -> str | None:
+def first_failure(by: Selection, fault: Fault | None = None) -> str | None:
     """Tries the likeliest tests first: loom's for an ordering, and those named after the file."""
     is_ordering = fault is not None and "::" in fault.name
     stems = (fault.file.stem, fault.file.parent.name, "memory") if fault else ()
-    for check in sorted(CHECKS, key=lambda check: not (is_ordering and check is LAYERS)):
+    checks = [check for check in CHECKS if by.check in ("", check.name)]
+    count = 0
+    for check in sorted(checks, key=lambda check: not (is_ordering and check is LAYERS)):
         for program in build(check):
             listing = subprocess.check_output([program, "--list"], text=True)
             tests = re.findall(r"^(.*): test$", listing, re.MULTILINE)
+            tests = [test for test in tests if by.word in test]
+            count += len(tests)
             for test in sorted(tests, key=lambda test: [not test.startswith(s) for s in stems]):
                 if not passes(program, test):
                     return f"{check.name}: {test}"
+    if count == 0:
+        sys.exit("no test has such a name")
     return None
 
 
@@ -97,12 +114,12 @@ def copy_project() -> None:
         shutil.copy(ROOT / file, SCRATCH)
 
 
-def catcher(fault: Fault) -> str | None:
+def catcher(by: Selection, fault: Fault) -> str | None:
     file = SCRATCH / fault.file
     original = file.read_text()
     file.write_text(original[: fault.start] + fault.text + original[fault.end :])
     try:
-        return first_failure(fault)
+        return first_failure(by, fault)
     finally:
         file.write_text(original)
 
@@ -111,7 +128,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(description="Show that the checks catch deliberate faults.")
     parser.add_argument("words", nargs="*", help="only faults whose name has one of these")
     parser.add_argument("--list", action="store_true", help="name the faults, and run nothing")
+    parser.add_argument("--by", default="", help="only these tests, as 'CHECK: WORD'")
     arguments = parser.parse_args()
+    check, _, word = arguments.by.partition(":")
+    by = Selection(check.strip(), word.strip())
 
     words: list[str] = arguments.words or [""]
     faults = [fault for fault in all_faults(ROOT) if any(word in fault.name for word in words)]
@@ -122,13 +142,13 @@ def main() -> int:
         return 0
 
     copy_project()
-    if failure := first_failure():
+    if failure := first_failure(by):
         sys.exit(f"the checks fail without a fault: {failure}")
 
     surprises = 0
     print("| fault | caught by |\n|---|---|", flush=True)
     for fault in faults:
-        caught, reason = catcher(fault), UNSEEN.get(fault.name)
+        caught, reason = catcher(by, fault), UNSEEN.get(fault.name)
         if caught:
             verdict = f"{caught}, but LISTED AS UNSEEN" if reason else caught
         else:

@@ -25,7 +25,12 @@ EDITS: list[Edit] = [
     Edit("termination: the run ends while members are busy", MEMBER,
          "empty && snapshot.all_idle()", "empty"),
     Edit("termination: the run ends without a look at the queue", MEMBER,
-         "empty && snapshot.all_idle()", "snapshot.all_idle()"),
+         "let mut empty = self.worker.sees_empty_queue();",
+         "if snapshot.all_idle() { self.termination.mark_drained(snapshot); }"
+         "let mut empty = self.worker.sees_empty_queue();"),
+    Edit("move: termination trusts a plain count", MEMBER, "is_surely_empty", "sees_empty_queue"),
+    Edit("move: levels trust a plain count", LEVELS, "&& self.inbox.is_surely_empty()", ""),
+    Edit("levels: a sleeper keeps items to itself", IDLE, "source.share();", ""),
     Edit("termination: a hold is not counted", TERMINATION,
          "then_some(word + 1)", "then_some(word)"),
     Edit("termination: a member pops while it is idle", MEMBER,

@@ -14,6 +14,9 @@ pub use builder::Builder;
 pub use queue::{PendingQueue, is_lock_free};
 pub use run::{Crew, Hold, Member, Next, Outcome, RunReport, StopHandle, Waited};
 pub use stats::Stats;
+#[cfg(loom)]
+#[doc(hidden)]
+pub use sync::take_reached;
 pub use worker::{Worker, WorkerId};
 
 /// Runs the snippet of this page as a test.

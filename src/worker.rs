@@ -175,10 +175,19 @@ impl<T: Send> Worker<T> {
         &self.queue
     }
 
-    /// Takes an item from outside the crew whose sorted ids these are, whatever this lane holds.
-    pub(crate) fn pop_outside(&mut self, crew: &[WorkerId]) -> Option<T> {
-        self.owner
-            .pop_outside(|key| crew.binary_search(&WorkerId(key)).is_ok())
+    /// Takes an item from outside a crew, whatever this lane holds.
+    pub(crate) fn pop_outside(&mut self, is_member: impl Fn(WorkerId) -> bool) -> Option<T> {
+        self.owner.pop_outside(|key| is_member(WorkerId(key)))
+    }
+
+    /// Lets thieves take this lane's items without a heavy barrier.
+    pub(crate) fn share(&mut self) {
+        self.owner.share();
+    }
+
+    /// [`Self::sees_empty_queue`], which no call in flight can fool. It looks at every lane.
+    pub(crate) fn is_surely_empty(&mut self) -> bool {
+        self.owner.is_surely_empty()
     }
 
     /// [`PendingQueue::is_empty`], without borrowing another lane.

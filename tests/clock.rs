@@ -1,8 +1,11 @@
-//! The queue never reads the wall clock, which may be set to anything.
+//! What the queue does not ask of the C library: the wall clock, which may be set to anything, and
+//! the loader, which has a lock.
 
 #![cfg(all(target_os = "linux", target_pointer_width = "64", not(miri)))]
 
 use std::cell::Cell;
+use std::ffi::{CStr, c_char, c_void};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use support::{Mode, drain};
@@ -35,4 +38,23 @@ fn blocks_are_retired_before_1970(mode: Mode) {
     owner.extend(0..100);
     assert_eq!(drain(&mut thief).len(), 100);
     assert_eq!(READINGS.get(), 1);
+}
+
+static LOOK_UPS: AtomicUsize = AtomicUsize::new(0);
+
+/// Takes the place of the loader's function, and finds nothing.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn dlsym(_library: *mut c_void, name: *const c_char) -> *mut c_void {
+    // SAFETY: the caller gives a string that ends in a zero.
+    if unsafe { CStr::from_ptr(name) } == c"__libc_single_threaded" {
+        LOOK_UPS.fetch_add(1, Relaxed);
+    }
+    std::ptr::null_mut()
+}
+
+#[test]
+fn later_queues_leave_the_loader_alone() {
+    (0..100).for_each(|_| drop(Mode::Barrier.queue::<u8>()));
+    // This thread and those of the two tests above that use the barrier may each have been first.
+    assert!(LOOK_UPS.load(Relaxed) <= 3);
 }

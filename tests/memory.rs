@@ -62,6 +62,8 @@ support::in_every_mode!(
     pushes_without_a_worker_share_blocks,
     small_sends_take_small_blocks,
     short_lived_workers_add_no_memory_and_no_lane,
+    garbage_follows_the_workers_that_exist,
+    a_busy_member_allocates_nothing,
     a_queue_with_one_item_is_small,
     a_drained_queue_whose_workers_are_gone_is_small,
     a_worker_that_nobody_visits_retires_and_allocates_nothing,
@@ -120,6 +122,39 @@ fn short_lived_workers_add_no_memory_and_no_lane(mode: Mode) {
     meter.assert_at_most(MIB / 4);
     assert_eq!(lanes.len(), 1);
     assert_eq!(resident.pop(), None);
+}
+
+fn garbage_follows_the_workers_that_exist(mode: Mode) {
+    let queue = mode.tiny_queue();
+    let mut workers = Vec::from_iter((0..scaled(20_000)).map(|_| queue.worker()));
+    // The first has a hazard of its own, and the last borrows one.
+    let (mut owner, mut thief) = (workers.swap_remove(0), workers.pop().unwrap());
+    let mut most_retired = |rounds| {
+        let retired = (0..rounds).map(|_| {
+            owner.send_to(owner.id(), [0]);
+            assert_eq!(thief.pop(), Some(0));
+            queue.stats().retired_blocks
+        });
+        retired.max().unwrap()
+    };
+    assert!(most_retired(40) > 6);
+    drop(workers);
+    assert!(queue.stats().retired_blocks <= 6);
+    assert!(most_retired(40) <= 6);
+}
+
+fn a_busy_member_allocates_nothing(mode: Mode) {
+    let mut member = mode.queue().crew(1).into_members().remove(0);
+    let mut churn = || {
+        let before = ALLOCATIONS.get();
+        for _ in 0..scaled(20_000) {
+            member.worker().push(0_u64);
+            assert!(member.pop_wait().is_some());
+        }
+        ALLOCATIONS.get() - before
+    };
+    churn();
+    assert!(churn() == 0 || cfg!(miri));
 }
 
 fn a_queue_with_one_item_is_small(mode: Mode) {

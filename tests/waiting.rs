@@ -16,6 +16,7 @@ const DOZE: Duration = Duration::from_millis(60);
 
 in_every_mode!(
     a_held_run_does_every_job_from_outside,
+    a_pool_finishes_its_jobs_under_a_busy_outsider,
     the_last_hold_ends_the_run,
     a_stop_or_a_break_overrides_a_hold,
     a_time_out_comes_no_sooner_than_asked,
@@ -51,6 +52,43 @@ fn a_held_run_does_every_job_from_outside(mode: Mode) {
         assert_eq!(report.outcome, Outcome::Drained);
     });
     ledger.assert_each_once();
+}
+
+/// The outsider's one call closes a full block, or takes one from its list, as the run is ending.
+fn a_pool_finishes_its_jobs_under_a_busy_outsider(mode: Mode) {
+    const JOBS: usize = 128;
+    for round in 0..scaled(4000) {
+        let (by_levels, pops) = (round % 2 == 0, round % 4 < 2);
+        let queue = mode.builder().block_capacity(JOBS / 2).build();
+        let (crew, mut outsider) = (queue.crew(1), queue.worker());
+        let (hold, has_begun) = (crew.hold(), AtomicUsize::new(0));
+        let (report, popped) = thread::scope(|scope| {
+            let pool = scope.spawn(|| {
+                let count = |done: &mut usize, is_promised| {
+                    *done += usize::from(is_promised);
+                    GO_ON
+                };
+                has_begun.store(1, SeqCst);
+                match by_levels {
+                    true => crew.run_levels(|_| 0, |n, job, _, _| count(n, job), |_, _, _| GO_ON),
+                    false => crew.run_with(|_| 0, |n, job, _| count(n, job)),
+                }
+            });
+            while has_begun.load(SeqCst) == 0 {
+                thread::yield_now();
+            }
+            outsider.extend([true; JOBS / 2]);
+            outsider.extend(pops.then_some([true; JOBS / 2]).into_iter().flatten());
+            drop(hold);
+            (0..round % 97).for_each(|_| std::hint::spin_loop());
+            let popped = pops.then(|| outsider.pop()).flatten();
+            outsider.push(false);
+            (pool.join().unwrap(), popped == Some(true))
+        });
+        assert_eq!(report.outcome, Outcome::Drained);
+        let promised = if pops { JOBS } else { JOBS / 2 };
+        assert_eq!(report.states[0] + usize::from(popped), promised);
+    }
 }
 
 fn the_last_hold_ends_the_run(mode: Mode) {

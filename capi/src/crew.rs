@@ -93,7 +93,7 @@ pub extern "C" fn pq_pop_wait(
 }
 
 /// `pq_pop_wait`, which gives up with `PQ_TIMED_OUT` after `nanoseconds`. The member then still
-/// counts as waiting until its worker is next used, so a crew that only polls comes to an end too.
+/// counts as waiting until it next pushes or pops, so a crew that only polls comes to an end too.
 #[unsafe(no_mangle)]
 pub extern "C" fn pq_pop_wait_timeout(
     worker: Option<&mut Worker>,

@@ -61,14 +61,18 @@ pub extern "C" fn pq_worker_free(worker: Option<Box<Worker>>) -> Status {
     free(worker)
 }
 
-/// Counts the items in this worker's own lane. It is cheap enough to call for each item.
+/// Counts the items in this worker's own lane. It is cheap enough to call for each item. A member
+/// that has timed out still counts as waiting.
 #[unsafe(no_mangle)]
 pub extern "C" fn pq_worker_len(
     worker: Option<&mut Worker>,
     length: Option<&mut MaybeUninit<usize>>,
 ) -> Status {
     guarded(|| {
-        non_null(length)?.write(non_null(worker)?.role.worker().len());
+        non_null(length)?.write(match &non_null(worker)?.role {
+            Role::Alone(worker) => worker.len(),
+            Role::InCrew(member) => member.as_ref().len(),
+        });
         Ok(())
     })
 }

@@ -177,6 +177,21 @@ static void a_wait_times_out_until_the_absent_member_is_given_up(uint32_t flags)
     OK(pq_queue_free(f.queue));
 }
 
+static void members_that_poll_and_log_their_lengths_come_to_an_end(uint32_t flags) {
+    struct fixture f;
+    set_up(&f, flags, 2);
+    pq_worker *other;
+    void *item;
+    size_t length;
+    OK(pq_crew_join(f.crew, &other));
+    REQUIRE(pq_pop_wait_timeout(f.worker, 0, &item) == PQ_TIMED_OUT);
+    OK(pq_worker_len(f.worker, &length));
+    REQUIRE(length == 0);
+    REQUIRE(pq_pop_wait_timeout(other, 0, &item) == PQ_OVER);
+    OK(pq_worker_free(other));
+    REQUIRE(tear_down(&f) == 0);
+}
+
 static void *wait_in_vain(void *crew) {
     pq_worker *worker;
     void *item;
@@ -264,6 +279,7 @@ int main(void) {
         a_thief_takes_the_oldest_and_the_last_handle_destroys_the_rest,
         a_crew_visits_each_node_once,
         a_wait_times_out_until_the_absent_member_is_given_up,
+        members_that_poll_and_log_their_lengths_come_to_an_end,
         a_stop_ends_every_wait_and_leaves_the_items,
         a_bad_argument_is_an_error_and_loses_nothing,
     };

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use explore::{explore, spawn};
+use crate::explore::{explore, spawn};
 
 use crate::list::{block_with, reclaimer};
 use crate::raw::barrier::Barrier;

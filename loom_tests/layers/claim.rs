@@ -5,9 +5,9 @@ use std::rc::Rc;
 
 use loom::cell::Cell;
 
+use crate::explore::{explore, spawn};
 use crate::raw::barrier::Barrier;
 use crate::raw::claim::{Claim, Ending, Mode, Setback};
-use explore::{explore, spawn};
 
 struct Fixture {
     claim: Claim,
@@ -91,7 +91,8 @@ fn two_thieves_agree_on_the_boundary() {
         let (kept, how) = owner.join().unwrap();
         block.assert_partition(kept.chain(stolen));
         how
-    });
+    })
+    .reached(&["a second thief lost a force"]);
 }
 
 #[test]
@@ -107,7 +108,8 @@ fn a_reservation_begins_under_thieves() {
         let stolen = thieves.into_iter().filter_map(|t| t.join().unwrap());
         block.assert_partition(stolen.chain([first]));
         reserved
-    });
+    })
+    .reached(&["a claim forced"]);
 }
 
 #[test]

@@ -4,12 +4,12 @@ use std::alloc::Layout;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use crate::explore::{explore, keep_events, spawn};
 use crate::raw::block::Block;
 use crate::raw::ends::{AtomicEnds, Ends};
 use crate::raw::list::{List, settle_tail};
 use crate::raw::pool::{Pool, Spares};
 use crate::raw::reclaim::{Hazard, Reclaimer};
-use explore::{explore, spawn};
 
 pub fn reclaimer() -> Arc<Reclaimer> {
     Arc::new(Reclaimer::new(Pool::new(Layout::new::<u8>(), Some(1))))
@@ -108,7 +108,8 @@ fn an_enqueuer_helps_a_link() {
         a.enqueue(2);
         b();
         a.drain()
-    });
+    })
+    .reached(&["a link helped"]);
 }
 
 /// The enqueuer helps the seal, or the dequeuer helps the link.
@@ -122,7 +123,8 @@ fn enqueue_against_the_last_dequeue() {
         b();
         assert_eq!(Vec::from_iter(second.into_iter().chain(a.drain())), [1]);
         second
-    });
+    })
+    .reached(&["a link helped", "a seal helped"]);
 }
 
 #[test]
@@ -133,11 +135,28 @@ fn a_dequeuer_helps_a_seal() {
         let taken = (a.dequeue(), b());
         assert_eq!(a.drain(), []);
         taken
+    })
+    .reached(&["a seal helped"]);
+}
+
+/// The tail has lagged if there is a link to help after its enqueuer has returned.
+#[test]
+fn the_tail_lags_when_the_head_moves_under_a_link() {
+    explore(4, [false, true], || {
+        let [mut a, b] = users(&[0, 1]);
+        let b = b.go(|b| b.enqueue(2));
+        assert_eq!(a.dequeue(), Some(0));
+        b();
+        keep_events();
+        a.enqueue(3);
+        let has_lagged = keep_events().contains("a link helped");
+        assert_eq!(a.drain(), [1, 2, 3]);
+        has_lagged
     });
 }
 
 #[test]
-fn the_tail_lags_when_the_head_moves_under_a_link() {
+fn a_dequeue_and_an_enqueue_against_a_link() {
     explore(4, [vec![1, 2, 3], vec![1, 3, 2]], || {
         let [mut a, b] = users(&[0, 1]);
         let b = b.go(|b| b.enqueue(2));
@@ -145,7 +164,8 @@ fn the_tail_lags_when_the_head_moves_under_a_link() {
         a.enqueue(3);
         b();
         a.drain()
-    });
+    })
+    .reached(&["a link helped"]);
 }
 
 #[test]
@@ -159,7 +179,8 @@ fn a_third_thread_dequeues_a_block_that_a_helper_swung_to() {
         c();
         assert_eq!(second.into_iter().chain(a.drain()).sum::<u8>(), 3);
         second
-    });
+    })
+    .reached(&["a link helped"]);
 }
 
 #[test]
@@ -237,5 +258,6 @@ fn a_helper_publishes_the_block_that_it_swings_to() {
         // SAFETY: the linkers have finished.
         unsafe { [first, second, third].map(|block| reclaimer.pool().destroy(block)) };
         seen
-    });
+    })
+    .reached(&["a link helped"]);
 }

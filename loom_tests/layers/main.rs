@@ -12,6 +12,7 @@ mod raw {
     pub(crate) mod ends;
     pub(crate) mod lane;
     pub(crate) mod list;
+    pub(crate) mod moves;
     pub(crate) mod place;
     pub(crate) mod pool;
     pub(crate) mod reclaim;
@@ -32,10 +33,15 @@ mod run {
 #[path = "../../src/sync/mod.rs"]
 mod sync;
 
+use sync::take_reached;
+
 mod chain;
 mod claim;
+#[path = "../explore.rs"]
+mod explore;
 mod list;
 mod memory;
+mod moves;
 mod registry;
 mod sleep;
 mod split;

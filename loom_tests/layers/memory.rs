@@ -3,10 +3,10 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use crate::explore::{explore, spawn};
 use crate::list::{block_with, reclaimer};
 use crate::raw::lane::Lane;
 use crate::raw::reclaim::Hazard;
-use explore::{explore, spawn};
 
 #[test]
 fn a_protected_block_outlives_its_retirement() {
@@ -26,6 +26,7 @@ fn a_protected_block_outlives_its_retirement() {
                 .reading
                 .protect(&mut visitor)
                 .map(|(_guard, block)| read(block));
+            drop(visitor);
             (seen, hazard)
         });
         lane.reading.set(None);
@@ -51,6 +52,7 @@ fn a_place_publishes_its_block() {
             // SAFETY: the guard protects the block.
             let seen = unsafe { block.slots::<u8>(0..1).read() };
             drop(guard);
+            drop(visitor);
             (seen, hazard)
         });
         // The second block may well be made in the memory of the first.
@@ -116,6 +118,7 @@ fn a_block_that_a_visitor_may_have_seen_is_not_used_again_at_once() {
                 .writing
                 .protect(&mut visitor)
                 .map(|(_guard, block)| read(block));
+            drop(visitor);
             (seen, hazard)
         });
         let mut kept = Vec::new();
@@ -142,21 +145,52 @@ fn a_block_that_a_visitor_may_have_seen_is_not_used_again_at_once() {
     });
 }
 
-/// Either sweep may come upon the other thread's block, and must be ordered after its last use.
+/// Either sweep may come upon the other thread's block, and must be ordered after its last use. If
+/// the block outlasts its retirer's own sweep, the other has it.
 #[test]
 fn a_sweep_frees_what_another_thread_retired() {
-    explore(3, [0], || {
+    explore(3, [0, 1], || {
         let reclaimer = reclaimer();
-        let retire = |reclaimer: &crate::raw::reclaim::Reclaimer| {
-            // SAFETY: nobody else knows of the block.
-            unsafe { reclaimer.retire(block_with(reclaimer.pool(), 1)) };
-        };
         let other = Arc::clone(&reclaimer);
-        let retirer = spawn(move || retire(&other));
+        let retirer = spawn(move || {
+            // SAFETY: nobody else knows of the block.
+            unsafe { other.retire(block_with(other.pool(), 1)) };
+            other.pool().retired.get()
+        });
         reclaimer.sweep();
-        retirer.join().unwrap();
-        reclaimer.pool().retired.get()
+        let outlasted = retirer.join().unwrap();
+        assert_eq!(reclaimer.pool().retired.get(), 0);
+        outlasted
     });
+}
+
+/// Two lanes that have no hazard of their own may borrow the same, but only in turn.
+#[test]
+fn a_borrowed_hazard_protects_a_block() {
+    explore(2, [0, 1], || {
+        let reclaimer = reclaimer();
+        let _with_their_own = [(); 2].map(|()| Hazard::new(&reclaimer));
+        let lane = Rc::new(Lane::new(Hazard::new(&reclaimer)));
+        let block = block_with(reclaimer.pool(), 1);
+        lane.reading.set(Some(block));
+        let read = |lane: &Lane, hazard: &mut Hazard| {
+            if let Some((_guard, block)) = lane.reading.protect(&mut hazard.visitor(None)) {
+                // SAFETY: the guard protects the block.
+                assert_eq!(unsafe { block.capacity() }, 1);
+            }
+        };
+        let [mut ours, mut theirs] = [(); 2].map(|()| Hazard::new(&reclaimer));
+        let other = Rc::clone(&lane);
+        let reader = spawn(move || (read(&other, &mut theirs), theirs));
+        read(&lane, &mut ours);
+        lane.reading.set(None);
+        // SAFETY: the block has left its only place.
+        unsafe { reclaimer.retire(block) };
+        let deferred = reclaimer.pool().retired.get();
+        reader.join().unwrap();
+        deferred
+    })
+    .reached(&["a hazard borrowed"]);
 }
 
 /// The checks above would pass for nothing if a freed block could be touched in silence.

@@ -6,8 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use loom::cell::Cell;
 use loom::sync::atomic::AtomicBool;
 
+use crate::explore::{explore, spawn};
 use crate::raw::registry::Registry;
-use explore::{explore, spawn};
 
 /// Each holder bumps a plain counter, so two at once, or a missing ordering, is a data race.
 #[test]
@@ -44,7 +44,8 @@ fn a_new_segment_and_its_entries_are_published() {
         adders.into_iter().for_each(|adder| adder.join().unwrap());
         assert!(registry.iter().map(|entry| entry.index()).eq(0..4));
         seen
-    });
+    })
+    .reached(&["a race for a segment"]);
 }
 
 #[test]
@@ -71,5 +72,6 @@ fn an_entry_that_was_given_something_stays_active() {
         giver.join().unwrap();
         assert!(registry.find_active(0, Some).is_some());
         looked_empty
-    });
+    })
+    .reached(&["an entry deactivated", "a gift kept an entry active"]);
 }

@@ -2,13 +2,14 @@
 
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use loom::sync::atomic::AtomicBool;
 
+use crate::explore::{JoinHandle, explore, spawn};
 use crate::raw::barrier::Barrier;
 use crate::raw::registry::{Key, Registry};
 use crate::raw::sleep::Sleepers;
-use explore::{explore, spawn};
 
 struct Room {
     sleepers: Sleepers,
@@ -36,7 +37,7 @@ fn lanes<const N: usize>() -> [Key; N] {
 }
 
 /// Starts a thread that waits for the news. It returns whether it had to sleep.
-fn listener(room: &Rc<Room>, lane: Key, arms: bool) -> loom::thread::JoinHandle<bool> {
+fn listener(room: &Rc<Room>, lane: Key, arms: bool) -> JoinHandle<bool> {
     let (room, sleeper) = (Rc::clone(room), room.sleepers.slots().sleeper());
     spawn(move || {
         let (mut slept, mut heard, mut woken) = (false, false, false);
@@ -49,7 +50,7 @@ fn listener(room: &Rc<Room>, lane: Key, arms: bool) -> loom::thread::JoinHandle<
                 heard = room.news.load(Relaxed);
                 if !heard {
                     slept = true;
-                    loom::thread::park();
+                    crate::sync::sleep(Duration::MAX);
                 }
             });
         }
@@ -106,14 +107,15 @@ fn a_send_finds_an_owner_that_has_not_armed_the_flag() {
             sleeper.wait(lane, || {
                 assert!(same.sleepers.guard(&same.barrier));
                 if !same.news.load(Relaxed) {
-                    loom::thread::park();
+                    crate::sync::sleep(Duration::MAX);
                 }
             })
         });
         room.news.store(true, Relaxed);
         room.sleepers.notify_lane(lane, &room.barrier);
         owner.join().unwrap()
-    });
+    })
+    .reached(&["a sleep"]);
 }
 
 /// The send disarms the flag, so the others must be woken in turn, whether or not the owner sleeps.
@@ -140,12 +142,13 @@ fn waking_all_reaches_a_slot_that_is_being_added() {
         let newcomer = spawn(move || {
             same.sleepers.slots().sleeper().wait(lane, || {
                 if !same.news.load(Relaxed) {
-                    loom::thread::park();
+                    crate::sync::sleep(Duration::MAX);
                 }
             })
         });
         room.news.store(true, Relaxed);
         room.sleepers.slots().wake_all();
         newcomer.join().unwrap()
-    });
+    })
+    .reached(&["a sleep"]);
 }

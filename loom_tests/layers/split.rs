@@ -4,7 +4,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use explore::{explore, spawn};
+use crate::explore::{explore, spawn};
 use loom::cell::Cell;
 
 use crate::raw::barrier::Barrier;
@@ -108,12 +108,21 @@ impl Owner {
     }
 }
 
+/// How a thief gets items that it has not been granted.
+fn force(heavy_barrier: bool) -> &'static str {
+    match heavy_barrier {
+        true => "a stack forced",
+        false => "a fenced steal",
+    }
+}
+
 #[test]
 fn a_thief_against_the_last_pop() {
     for heavy_barrier in [true, false] {
         explore(5, [0, 1], move || {
             Owner::with(1, heavy_barrier).race::<1>(|owner| owner.pop(1))
-        });
+        })
+        .reached(&[force(heavy_barrier), "a stale force"]);
     }
 }
 
@@ -128,7 +137,8 @@ fn a_thief_against_pops_and_pushes() {
                 owner.push();
                 owner.pop(1);
             })
-        });
+        })
+        .reached(&[force(heavy_barrier), "a stale force"]);
     }
 }
 
@@ -141,7 +151,8 @@ fn a_thief_sees_the_slots_that_it_is_granted_or_forces() {
                 (0..3).for_each(|_| owner.push());
                 owner.pop(1);
             })
-        });
+        })
+        .reached(&[force(heavy_barrier), "a grant taken"]);
     }
 }
 
@@ -154,7 +165,8 @@ fn an_owner_takes_a_grant_back() {
                 owner.pop(2);
                 owner.pop(1);
             })
-        });
+        })
+        .reached(&["a grant taken back"]);
     }
 }
 
@@ -167,7 +179,8 @@ fn two_thieves_against_two_pops() {
                 owner.pop(1);
                 owner.pop(1);
             })
-        });
+        })
+        .reached(&[force(heavy_barrier), "a fenced steal"]);
     }
 }
 
@@ -179,7 +192,8 @@ fn two_thieves_against_a_new_request() {
             owner.push();
             owner.pop(1);
         })
-    });
+    })
+    .reached(&["a stale force"]);
 }
 
 #[test]
@@ -189,7 +203,23 @@ fn a_block_is_fenced_off_under_a_thief() {
             owner.pop(1);
             owner.block.split.fence_off();
         })
-    });
+    })
+    .reached(&["a stack forced", "a fenced steal"]);
+}
+
+/// The model's light barrier is a fence, which would make good a missing release. So this owner
+/// pops with none, and the thief cannot force: it gets nothing until the block is fenced off.
+#[test]
+fn fencing_off_shows_the_pops_that_passed_no_fence() {
+    explore(5, [0, 1], || {
+        let mut owner = Owner::with(3, true);
+        Rc::get_mut(&mut owner.block).unwrap().barrier = Barrier::new(false);
+        owner.race::<1>(|owner| {
+            owner.pop(2);
+            owner.block.split.fence_off();
+        })
+    })
+    .reached(&["a fenced steal"]);
 }
 
 /// An asked word must never come back. A race that shows why takes more preemptions than are

@@ -6,8 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use loom::sync::atomic::AtomicBool;
 
 use super::termination::Termination;
+use crate::explore::{explore, spawn};
 use crate::raw::sleep::Sleepers;
-use explore::{explore, spawn};
 
 /// One member goes back to work, takes the only item, pushes another and leaves. The other may see
 /// nobody busy before all that, and an empty queue in the middle of it.

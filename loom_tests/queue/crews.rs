@@ -3,11 +3,10 @@
 
 use std::time::Duration;
 
-use loom::thread::JoinHandle;
 use pending_queue::{Member, PendingQueue, Waited};
 
 use crate::Mode;
-use explore::{explore, spawn};
+use crate::explore::{JoinHandle, explore, spawn};
 
 in_both_modes!(
     sleep_against_a_push,
@@ -32,7 +31,7 @@ fn wait_for_one(mut member: Member<u8>) -> JoinHandle<(Option<u8>, Member<u8>)> 
     spawn(move || (member.pop_wait(), member))
 }
 
-/// Whether anybody got as far as a sleep, which can only be told with the barrier.
+/// Whether anybody passed the barrier that comes before a sleep.
 fn armed(queue: &PendingQueue<u8>) -> bool {
     queue.stats().barriers > queue.stats().hand_overs
 }
@@ -51,7 +50,8 @@ fn sleep_against_a_push(mode: Mode) {
             pusher.worker().push(7);
             assert_eq!(sleeper.join().unwrap().0, Some(7));
             armed(&queue)
-        });
+        })
+        .reached(&[mode.park()]);
     }
 }
 
@@ -63,7 +63,8 @@ fn sleep_against_an_extend(mode: Mode) {
         pusher.worker().extend([7, 8]);
         assert_eq!(sleeper.join().unwrap().0, Some(7));
         armed(&queue)
-    });
+    })
+    .reached(&[mode.park()]);
 }
 
 fn sleep_against_a_send(mode: Mode) {
@@ -76,7 +77,8 @@ fn sleep_against_a_send(mode: Mode) {
             sender.worker().send_to(id, [7]);
             assert_eq!(sleeper.join().unwrap().0, Some(7));
             armed(&queue)
-        });
+        })
+        .reached(&[mode.park()]);
     }
 }
 
@@ -91,7 +93,27 @@ fn sleep_against_a_block_on_its_way_to_a_reader(mode: Mode) {
         let mine = first.pop_wait().unwrap();
         assert_eq!(mine + second.join().unwrap().0.unwrap(), 3);
         armed(&queue)
-    });
+    })
+    .reached(&[mode.park(), "a block dequeued"]);
+}
+
+/// The extend closes the block that has the first item, and then waits until that has been taken.
+#[test]
+fn sleep_against_a_block_on_its_way_to_the_list() {
+    explore(2, [0], || {
+        let queue = Mode::Barrier.queue(2);
+        let [mut pusher, sleeper] = members(&queue);
+        pusher.worker().extend([0, 1]);
+        let (mut sleeper, mut taken) = (Some(wait_for_one(sleeper)), None);
+        let items = [2, 3].into_iter().inspect(|item| {
+            if *item == 3 {
+                taken = sleeper.take().map(|sleeper| sleeper.join().unwrap());
+            }
+        });
+        pusher.worker().extend(items);
+        taken.unwrap().0.unwrap()
+    })
+    .reached(&["a sleep", "a block listed"]);
 }
 
 #[test]
@@ -104,7 +126,8 @@ fn a_woken_member_wakes_the_next() {
         let taken = sleepers.map(|sleeper| sleeper.join().unwrap());
         assert_eq!(taken[0].0.unwrap() + taken[1].0.unwrap(), 3);
         armed(&queue)
-    });
+    })
+    .reached(&["a sleep", "a wake-up passed on"]);
 }
 
 /// Counts down from each item, and returns how many it took. No member may see the end while there
@@ -130,7 +153,8 @@ fn termination_against_a_last_push(mode: Mode) {
         let (mine, _first) = count_down(first);
         assert_eq!(mine + second.join().unwrap().0, 2);
         mine
-    });
+    })
+    .reached(&[mode.park()]);
 }
 
 /// The run may end before the push, but if it takes the item, it takes its successor too.
@@ -154,7 +178,8 @@ fn a_member_leaves_while_another_sleeps(mode: Mode) {
             drop(leaver);
             assert_eq!(stayer.join().unwrap().0, left_behind);
             armed(&queue)
-        });
+        })
+        .reached(&[mode.park()]);
     }
 }
 
@@ -166,7 +191,8 @@ fn a_stop_reaches_a_sleeper(mode: Mode) {
         busy.stop_handle().stop();
         assert_eq!(sleeper.join().unwrap().0, None);
         armed(&queue)
-    });
+    })
+    .reached(&[mode.park()]);
 }
 
 /// The push may wake the member or not, but the run cannot end without its item.
@@ -180,7 +206,8 @@ fn a_hold_against_a_last_push(mode: Mode) {
         drop(hold);
         assert_eq!(member.join().unwrap().0, 1);
         armed(&queue)
-    });
+    })
+    .reached(&[mode.park()]);
 }
 
 /// Long enough for one nap.
@@ -199,27 +226,34 @@ fn a_time_out_against_a_push(mode: Mode) {
             assert_eq!(waited, Waited::Item(7));
         }
         waited == Waited::TimedOut
-    });
+    })
+    .reached(&["a nap"]);
 }
 
-/// The push may wake the one that is about to give up, which must then wake the sleeper. A stop
-/// ends the sleep if the item has gone to the other.
+/// The first push may wake the one that is about to give up, and the pusher takes its item
+/// back. The flag is disarmed, so the second push wakes nobody unless that wake-up was passed on.
 #[test]
 fn a_member_that_times_out_passes_its_wake_up_on() {
-    explore(1, [false, true], || {
+    explore(1, [Some(7)], || {
         let queue = Mode::Barrier.queue(2);
-        let [mut pusher, sleeper, mut waiter] = members(&queue);
+        let [mut pusher, mut waiter, sleeper] = members(&queue);
+        // The sleeper starts asleep, and the pusher's two calls are one step, to keep this small.
+        loom::stop_exploring();
         let sleeper = wait_for_one(sleeper);
+        loom::thread::yield_now();
+        loom::explore();
         let waiter = spawn(move || (waiter.pop_wait_timeout(MOMENT), waiter));
+        loom::stop_exploring();
         pusher.worker().push(7);
+        pusher.worker().pop_local();
+        loom::explore();
         let (waited, _waiter) = waiter.join().unwrap();
-        let timed_out = waited == Waited::TimedOut;
-        if !timed_out {
-            pusher.stop_handle().stop();
-        }
-        assert_eq!(sleeper.join().unwrap().0, timed_out.then_some(7));
-        timed_out
-    });
+        loom::skip_branch();
+        assert_eq!(waited, Waited::TimedOut);
+        pusher.worker().push(7);
+        sleeper.join().unwrap().0
+    })
+    .reached(&["a sleep", "a time-out passed a wake-up on"]);
 }
 
 /// After its one poll the second member makes no call, and the first must still see the end.
@@ -231,5 +265,6 @@ fn termination_against_a_member_that_polls(mode: Mode) {
         assert_eq!(first.join().unwrap().0, 0);
         assert_eq!(second.pop_wait(), None);
         waited == Waited::Over
-    });
+    })
+    .reached(&[mode.park()]);
 }

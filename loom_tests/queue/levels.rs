@@ -1,4 +1,7 @@
 //! Runs that go level by level. A lost wake-up is a deadlock, as in `crews.rs`.
+//!
+//! Two tests call `skip_branch` once they have seen what they are named for. The rest of such a run
+//! has one schedule, as every way for two members to end would multiply the executions.
 
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::Ordering::Relaxed;
@@ -8,7 +11,7 @@ use loom::sync::atomic::AtomicU8;
 use pending_queue::Outcome;
 
 use crate::Mode;
-use explore::{explore, spawn};
+use crate::explore::{explore, keep_events, spawn};
 
 in_both_modes!(a_hold_against_an_empty_level);
 
@@ -16,7 +19,6 @@ const GO_ON: ControlFlow<()> = Continue(());
 
 /// The count is Relaxed, so only the boundary can order it. Returns how many members took part.
 #[test]
-#[ignore = "too slow for every change"]
 fn a_level_sees_all_of_the_one_above() {
     explore(1, [1, 2], || {
         let (queue, finished) = (Mode::Barrier.queue(2), AtomicU8::new(0));
@@ -30,7 +32,10 @@ fn a_level_sees_all_of_the_one_above() {
                 }
                 match depth {
                     0 => _ = finished.fetch_add(1, Relaxed),
-                    _ => assert_eq!(finished.load(Relaxed), 2),
+                    _ => {
+                        assert_eq!(finished.load(Relaxed), 2);
+                        loom::skip_branch();
+                    }
                 }
                 GO_ON
             },
@@ -45,28 +50,35 @@ fn a_level_sees_all_of_the_one_above() {
     });
 }
 
-/// The first item of level 1 blocks until the second has run.
+/// The first item of level 1 blocks until the second has run. Returns whether the other member was
+/// asleep before the level opened.
 #[test]
-#[ignore = "too slow for every change"]
 fn a_new_level_wakes_a_sleeper() {
     explore(1, [false, true], || {
         let (queue, second_has_run) = (Mode::Barrier.queue(2), Notify::new());
         let started = std::sync::atomic::AtomicU8::new(0);
+        let was_asleep = std::sync::atomic::AtomicBool::new(false);
         queue.push(());
         let outcome = queue.run_levels(2, |(), _, next| {
             match started.fetch_add(1, Relaxed) {
-                0 => next.extend([(); 2]),
+                0 => {
+                    next.extend([(); 2]);
+                    was_asleep.store(keep_events().contains("a sleep"), Relaxed);
+                }
                 1 => {
                     while started.load(Relaxed) < 3 {
                         second_has_run.wait();
                     }
                 }
-                _ => second_has_run.notify(),
+                _ => {
+                    loom::skip_branch();
+                    second_has_run.notify();
+                }
             }
             GO_ON
         });
         assert_eq!(outcome, GO_ON);
-        queue.stats().barriers > 0
+        was_asleep.into_inner()
     });
 }
 
@@ -108,5 +120,6 @@ fn a_hold_against_an_empty_level(mode: Mode) {
         let report = run.join().unwrap();
         assert_eq!((report.outcome, report.states), (Outcome::Drained, vec![1]));
         queue.stats().barriers > 0
-    });
+    })
+    .reached(&[mode.park()]);
 }

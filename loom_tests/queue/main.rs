@@ -1,6 +1,6 @@
 //! The library through its public interface, with the real `haphazard`, in both barrier modes.
 
-use pending_queue::{Builder, PendingQueue, Worker};
+use pending_queue::{Builder, PendingQueue, Worker, take_reached};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Mode {
@@ -15,6 +15,22 @@ impl Mode {
 
     fn lifo_queue<T: Send>(self, slots: usize) -> PendingQueue<T> {
         self.builder(slots).lifo().build()
+    }
+
+    /// How a member waits for a push.
+    fn park(self) -> &'static str {
+        match self {
+            Self::Barrier => "a sleep",
+            Self::NoBarrier => "a nap",
+        }
+    }
+
+    /// How a thief gets the items of a stack that it has not been granted.
+    fn force(self) -> &'static str {
+        match self {
+            Self::Barrier => "a stack forced",
+            Self::NoBarrier => "a fenced steal",
+        }
     }
 
     fn builder<T: Send>(self, slots: usize) -> Builder<T> {
@@ -41,7 +57,10 @@ macro_rules! in_both_modes {
 }
 
 mod crews;
+#[path = "../explore.rs"]
+mod explore;
 mod levels;
+mod pools;
 mod stacks;
 mod workers;
 

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use explore::{explore, spawn};
+use crate::explore::{explore, spawn};
 use loom::cell::Cell;
 use pending_queue::Worker;
 
@@ -16,8 +16,7 @@ in_both_modes!(
     the_owner_hovers_under_a_thief,
     two_thieves_move_the_bottom_on,
     a_stack_is_given_up_under_a_thief,
-    a_message_passes_through_a_stack,
-    a_member_sleeps_while_the_owner_steps_down
+    a_message_passes_through_a_stack
 );
 
 /// An owner with `0..items` in blocks of `slots`, which has popped once, and `N` thieves.
@@ -37,7 +36,8 @@ fn owner_and_thief_race_for_the_last_item(mode: Mode) {
         assert_eq!(kept.xor(stolen), Some(0));
         assert_each_once(&mut owner, [0], 1);
         stolen.is_some()
-    });
+    })
+    .reached(&[mode.force(), "a stale force"]);
 }
 
 fn a_batch_against_a_thief(mode: Mode) {
@@ -48,7 +48,8 @@ fn a_batch_against_a_thief(mode: Mode) {
         let count = owner.pop_batch(&mut taken, 3);
         assert_each_once(&mut owner, taken.into_iter().chain(thief()), 3);
         count
-    });
+    })
+    .reached(&[mode.force()]);
 }
 
 fn the_owner_steps_up_under_a_thief(mode: Mode) {
@@ -62,7 +63,8 @@ fn the_owner_steps_up_under_a_thief(mode: Mode) {
         let stolen = thief();
         assert_each_once(&mut owner, stolen, 4);
         stolen
-    });
+    })
+    .reached(&["a step up", "the bottom moved on"]);
 }
 
 fn the_owner_steps_down_to_a_block_that_a_thief_spends(mode: Mode) {
@@ -79,7 +81,8 @@ fn the_owner_steps_down_to_a_block_that_a_thief_spends(mode: Mode) {
             2,
         );
         stolen.len()
-    });
+    })
+    .reached(&["a step down", "no older block was left"]);
 }
 
 fn the_owner_hovers_under_a_thief(mode: Mode) {
@@ -91,7 +94,8 @@ fn the_owner_hovers_under_a_thief(mode: Mode) {
         let (second, stolen) = (owner.pop_local(), thief());
         assert_each_once(&mut owner, [first, second, stolen].into_iter().flatten(), 3);
         stolen
-    });
+    })
+    .reached(&["a step down", "a step up"]);
 }
 
 fn two_thieves_move_the_bottom_on(mode: Mode) {
@@ -102,7 +106,8 @@ fn two_thieves_move_the_bottom_on(mode: Mode) {
         let (mine, theirs) = (first.pop().unwrap(), second());
         assert_each_once(&mut owner, [0, mine].into_iter().chain(theirs), 3);
         mine
-    });
+    })
+    .reached(&["the bottom moved on"]);
 }
 
 fn a_stack_is_given_up_under_a_thief(mode: Mode) {
@@ -115,7 +120,8 @@ fn a_stack_is_given_up_under_a_thief(mode: Mode) {
         assert_eq!(thief(), [Some(0).xor(kept), None]);
         assert_eq!((queue.len(), queue.stats().live_blocks), (0, 0));
         kept.is_some()
-    });
+    })
+    .reached(&["a stack given up"]);
 }
 
 fn a_message_passes_through_a_stack(mode: Mode) {
@@ -131,15 +137,20 @@ fn a_message_passes_through_a_stack(mode: Mode) {
     });
 }
 
-/// The owner takes one item and stays busy, so the member must not sleep through the other.
-fn a_member_sleeps_while_the_owner_steps_down(mode: Mode) {
-    explore(2, [0], move || {
-        let queue = mode.lifo_queue(1);
-        let [mut owner, mut other] = queue.crew(2).into_members().try_into().unwrap();
-        owner.worker().extend([0, 1, 2]);
-        assert_eq!(owner.pop_wait(), Some(2));
-        let other = spawn(move || (other.pop_wait(), other));
-        assert_eq!(owner.pop_wait(), Some(1));
-        other.join().unwrap().0.unwrap()
-    });
+/// The member can see the empty upper block, and then the lower count. The owner makes no further
+/// call, so the member must not sleep through the item that is left.
+#[test]
+fn a_member_sleeps_while_the_owner_steps_down() {
+    explore(2, [0], || {
+        let queue = Mode::Barrier.lifo_queue(2);
+        let (mut owner, crew) = (queue.worker(), queue.crew(1));
+        let (_hold, mut member) = (crew.hold(), crew.into_members().remove(0));
+        let member = spawn(move || (member.pop_wait(), member));
+        owner.extend([0, 1, 2]);
+        owner.pop_local();
+        loom::thread::yield_now();
+        owner.pop_local();
+        member.join().unwrap().0.unwrap()
+    })
+    .reached(&["a sleep", "a step down"]);
 }

@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use loom::cell::Cell;
 
+use crate::explore::{explore, spawn};
 use crate::{Mode, assert_each_once, go};
-use explore::{explore, spawn};
 
 in_both_modes!(
     a_claim_against_a_push,
@@ -93,7 +93,8 @@ fn a_block_moves_from_writing_to_list_to_reading_under_a_thief(mode: Mode) {
         let stolen = thief();
         assert_each_once(&mut owner, kept.into_iter().chain(stolen), 3);
         stolen
-    });
+    })
+    .reached(&["a block listed", "a block dequeued"]);
 }
 
 fn a_block_is_retired_under_a_thief(mode: Mode) {
@@ -109,7 +110,8 @@ fn a_block_is_retired_under_a_thief(mode: Mode) {
         owner.push(2);
         assert_each_once(&mut owner, [0].into_iter().chain(kept).chain(thief()), 3);
         deferred
-    });
+    })
+    .reached(&["a block retired"]);
 }
 
 /// Three slots are the fewest from which a thief carries items off in a block of its own.
@@ -152,7 +154,8 @@ fn two_senders_against_each_other(mode: Mode) {
         first.send_to(id, [0, 1]);
         second();
         [(); 3].map(|()| first.pop_local().unwrap())
-    });
+    })
+    .reached(&["a link helped"]);
 }
 
 fn a_worker_is_dropped_and_its_lane_reused(mode: Mode) {
@@ -208,7 +211,8 @@ fn a_send_against_the_receivers_leaving(mode: Mode) {
         });
         drop(receiver);
         sender().expect("the lane is out of sight")
-    });
+    })
+    .reached(&["an entry deactivated", "a gift kept an entry active"]);
 }
 
 fn two_pushes_without_a_worker(mode: Mode) {
@@ -234,7 +238,8 @@ fn len_against_a_retirement(mode: Mode) {
         let counter = spawn(move || other.len());
         assert_eq!(owner.pop_local(), Some(1));
         counter.join().unwrap()
-    });
+    })
+    .reached(&["a block retired"]);
 }
 
 fn a_message_passes_by_every_route(mode: Mode) {

@@ -42,7 +42,12 @@ pub(crate) const INDEX_BITS: u32 = 14;
 
 /// How often a thief looks for an answer before it forces, and the spins between two looks.
 /// Together they come to some microseconds, which is less than a heavy barrier costs.
-const ANSWER_POLLS: u32 = if CHECKED { 1 } else { 32 };
+/// `hardware_tests` needs a thief that does not wait.
+const ANSWER_POLLS: u32 = match (CHECKED, cfg!(test)) {
+    (true, _) => 1,
+    (false, true) => 0,
+    (false, false) => 32,
+};
 const ANSWER_SPINS: u32 = 8;
 
 /// Waits a little for an owner's answer, and returns whether it came.
@@ -308,9 +313,9 @@ impl Claim {
         if !answered && barrier.heavy() {
             let shared = State::shared_from(self.front());
             // On failure, the owner or another thief has fixed the boundary.
-            let _ = self
-                .state
-                .compare_exchange(State::ASKED.0, shared.0, Relaxed, Relaxed);
+            let outcome = (self.state).compare_exchange(State::ASKED.0, shared.0, Relaxed, Relaxed);
+            sync::reach_if(outcome.is_ok(), "a claim forced");
+            sync::reach_if(outcome.is_err() && !first, "a second thief lost a force");
         }
         first
     }

@@ -13,6 +13,7 @@ use super::block::Block;
 use super::chain::Chain;
 use super::claim::Mode;
 use super::list::List;
+use super::moves::Moves;
 use super::place::Place;
 use super::pool::Spares;
 use super::reclaim::{Hazard, Visitor};
@@ -32,6 +33,8 @@ pub(crate) struct Lane {
     pub(crate) reading: Place,
     pub(crate) chain: Chain,
     pub(crate) watch: Watch,
+    /// Its owners' moves, here or in other lanes.
+    pub(crate) moves: Moves,
     /// How often thieves have had to choose fairly among the list and the places.
     pub(crate) fair_turns: Counter,
     pub(crate) tally: Tally,
@@ -91,6 +94,7 @@ impl Lane {
             reading: Place::new(),
             chain: Chain::new(),
             watch: Watch::new(),
+            moves: Moves::new(),
             fair_turns: Counter::new(),
             tally: Tally::default(),
             hazard: UnsafeCell::new(hazard),

@@ -21,7 +21,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::block::{Block, Header};
 use super::ends::{AtomicEnds, Ends};
 use super::reclaim::{Guard, Visitor};
-use crate::sync::AtomicU64;
+use crate::sync::{AtomicU64, reach, reach_if};
 
 /// Not the address of any block, since blocks are aligned.
 const SEALED: *mut Header = ptr::without_provenance_mut(1);
@@ -77,6 +77,7 @@ impl List {
         if items == 0 {
             return false;
         }
+        reach("a block listed");
         self.items.fetch_add(items as u64, Relaxed);
         // SAFETY: the caller holds the block.
         if unsafe { block.epoch() }.get().is_some() {
@@ -108,16 +109,7 @@ impl List {
     /// # Safety
     ///
     /// The visitor is for this list's lane.
-    #[inline]
     pub(crate) unsafe fn dequeue(&self, visitor: &mut Visitor) -> Option<Block> {
-        // SAFETY: the caller's promise.
-        (self.items() != 0).then(|| unsafe { self.unlink_head(visitor) })?
-    }
-
-    /// # Safety
-    ///
-    /// As for [`Self::dequeue`].
-    unsafe fn unlink_head(&self, visitor: &mut Visitor) -> Option<Block> {
         let block = loop {
             let ends = self.ends.load()?;
             let Some((_guard, ends)) = self.protect(ends, ends.head, visitor) else {
@@ -139,6 +131,7 @@ impl List {
         };
         // SAFETY: only the thread that dequeued a block can retire it.
         let items = unsafe { block.claim() }.unmark_listed();
+        reach("a block dequeued");
         self.items.fetch_sub(items as u64, Relaxed);
         // SAFETY: the dequeuer holds the block.
         let epoch = unsafe { block.epoch() };
@@ -193,7 +186,9 @@ pub(crate) unsafe fn settle_tail(list: &AtomicEnds, ends: Ends, wanted: *mut Hea
     // swing fails. If it fails after a link because the head has moved, the tail lags until
     // the next thread comes through here.
     let new = successor(settled).map(|tail| Ends { tail, ..ends });
-    list.swing(Some(ends), new);
+    let has_helped = list.swing(Some(ends), new) && outcome.is_err();
+    reach_if(has_helped && new.is_some(), "a link helped");
+    reach_if(has_helped && new.is_none(), "a seal helped");
     outcome.is_ok()
 }
 

@@ -6,6 +6,7 @@
 //! * `queue` and `owner` move typed items.
 //! * `shared`, `registry`, `lane` and `sleep` are what workers share.
 //! * `claim` and `list` are the protocols of a FIFO lane, and `split` and `chain` of a LIFO lane.
+//! * `moves` says whether a count of the items can be trusted.
 //! * `reclaim` and `watch` say when a block's memory may be used again.
 //! * `place`, `ends`, `pool`, `block` and `barrier` are what those are made of.
 
@@ -14,8 +15,11 @@ mod block;
 mod chain;
 mod claim;
 mod ends;
+#[cfg(all(test, not(loom)))]
+mod hardware_tests;
 mod lane;
 mod list;
+mod moves;
 mod owner;
 mod place;
 mod pool;

@@ -10,11 +10,16 @@
 //! Dropping a hazard is a Release store that W3 loads with Acquire, so a reader's accesses come
 //! before the free.
 //!
-//! A sweep in `haphazard` goes round again if anything was retired meanwhile. So retired blocks
-//! wait in a list of ours, and whoever adds the last of a batch hands them all over and sweeps.
+//! A sweep in `haphazard` goes round again if it finds its list refilled. So retired blocks wait in
+//! a list of ours, and whoever adds the last of a batch hands them all over and sweeps.
+//!
+//! A protected block that another sweeper has put back refills the list too. So while frozen threads
+//! protect two blocks, two sweepers that keep in exact step can send each other round and round.
+//! One that runs a round alone ends. A lock would prevent it, but its holder could be frozen.
 
+use std::cell::{Cell, UnsafeCell};
 use std::ops::Deref;
-use std::ptr;
+use std::ptr::{self, NonNull};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
@@ -22,24 +27,32 @@ use haphazard::{Domain, HazardPointer};
 
 use super::block::{Block, Header};
 use super::pool::Pool;
+use super::registry::{Key, Lease, Registry};
 use super::watch::Watch;
-use crate::sync::{AtomicPtr, CHECKED, Counter, fence};
+use crate::sync::{AtomicPtr, CHECKED, Counter, Shadow, fence, reach};
 
-/// Retired blocks are swept once there are this many, plus one for every four lanes. A sweep reads
-/// each lane's hazard, so this way its cost for each block does not grow with the lanes.
+/// Retired blocks are swept once there are this many, plus one for every four hazards that workers
+/// have. A sweep reads each hazard, so this way its cost for each block does not grow with them.
 const SWEEP_BASE: u64 = 6;
+
+/// This many lanes have a hazard of their own, and later ones borrow one for each visit. A sweep
+/// reads every hazard that was ever made, so workers that have gone would otherwise slow it for good.
+const OWN_HAZARDS: u64 = if CHECKED { 3 } else { 256 };
 
 /// Marks the domains of this crate.
 struct Family;
 
 /// One queue's blocks, from allocation to reclamation.
 pub(crate) struct Reclaimer {
-    // Declared first, so that it is dropped first and hands its last blocks to a live pool.
+    // Dropped in this order: the pointers need the domain, and that hands its last blocks to the pool.
+    lent: Registry<Lent>,
     domain: Domain<Family>,
     /// Blocks in the domain point to the pool, so it has an allocation of its own, which is never borrowed
     /// mutably while they do.
     pool: Arc<Pool>,
+    lanes: Counter,
     hazards: Counter,
+    workers: Counter,
     /// Retired blocks that the domain has not been given, joined by their links.
     unswept: AtomicPtr<Header>,
     since_sweep: Counter,
@@ -48,9 +61,12 @@ pub(crate) struct Reclaimer {
 impl Reclaimer {
     pub(crate) fn new(pool: Pool) -> Self {
         Self {
+            lent: Registry::new(),
             domain: Domain::new(&Family),
             pool: Arc::new(pool),
+            lanes: Counter::new(),
             hazards: Counter::new(),
+            workers: Counter::new(),
             unswept: AtomicPtr::new(ptr::null_mut()),
             since_sweep: Counter::new(),
         }
@@ -75,9 +91,37 @@ impl Reclaimer {
             unsafe { block.set_link(older) };
             Some(block.as_ptr())
         });
-        if CHECKED || self.since_sweep.increment() >= SWEEP_BASE + self.hazards.get() / 4 {
+        if CHECKED || self.since_sweep.increment() >= self.batch() {
             self.sweep();
         }
+    }
+
+    fn batch(&self) -> u64 {
+        SWEEP_BASE + self.workers.get().min(self.hazards.get()) / 4
+    }
+
+    pub(crate) fn count_in_worker(&self) {
+        self.workers.increment();
+    }
+
+    /// The last worker to go frees the memory that was kept for speed.
+    pub(crate) fn count_out_worker(&self) {
+        let was_last = self.workers.decrement() == 0;
+        if was_last && self.pool.retired.get() > 0 || self.since_sweep.get() >= self.batch() {
+            self.sweep();
+        }
+        if was_last {
+            self.pool.trim();
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The pointer is dropped before the domain.
+    unsafe fn new_pointer(&self) -> Pointer {
+        self.hazards.increment();
+        // SAFETY: the caller's promise.
+        HazardPointer::new_in_domain(unsafe { &*ptr::from_ref(&self.domain) })
     }
 
     /// Destroys the retired blocks that no hazard protects.
@@ -140,42 +184,88 @@ impl Drop for Retired {
     }
 }
 
-/// A lane's hazard pointer. It lasts as long as the queue, because `haphazard` can spin when it
-/// makes a pointer while another is being dropped.
+/// It lasts as long as the queue, because `haphazard` can spin when it makes a pointer while
+/// another is being dropped.
+type Pointer = HazardPointer<'static, Family>;
+
+/// A pointer for whoever has its lease.
+struct Lent(UnsafeCell<Pointer>, Shadow);
+
+// SAFETY: only the holder of the lease touches the cell.
+unsafe impl Sync for Lent {}
+
+/// A lane's hazard pointer, or its way to borrow one.
 pub(crate) struct Hazard {
     // Declared first, so that it is dropped while its domain is still there.
-    pointer: HazardPointer<'static, Family>,
-    _reclaimer: Arc<Reclaimer>,
+    own: Option<Pointer>,
+    last_borrowed: Cell<Option<Key>>,
+    reclaimer: Arc<Reclaimer>,
 }
 
 impl Hazard {
     pub(crate) fn new(reclaimer: &Arc<Reclaimer>) -> Self {
-        reclaimer.hazards.increment();
-        // SAFETY: the reference goes only into `pointer`, which `_reclaimer` outlives.
-        let domain = unsafe { &*ptr::from_ref(&reclaimer.domain) };
+        let lanes = reclaimer.lanes.increment();
+        if lanes == OWN_HAZARDS + 1 {
+            // The first to lend is made with the lanes, so that one thread's visits allocate nothing.
+            drop(borrow(reclaimer, &Cell::new(None)));
+        }
         Self {
-            pointer: HazardPointer::new_in_domain(domain),
-            _reclaimer: Arc::clone(reclaimer),
+            // SAFETY: the pointer is dropped before the reclaimer that is stored beside it.
+            own: (lanes <= OWN_HAZARDS).then(|| unsafe { reclaimer.new_pointer() }),
+            last_borrowed: Cell::new(None),
+            reclaimer: Arc::clone(reclaimer),
         }
     }
 
     /// For a look into another lane, with that lane's watch, or else into the hazard's own.
     #[inline]
     pub(crate) fn visitor<'h>(&'h mut self, watch: Option<&'h Watch>) -> Visitor<'h> {
+        let (pointer, _lease) = match &mut self.own {
+            Some(pointer) => (pointer, None),
+            None => {
+                let lease = borrow(&self.reclaimer, &self.last_borrowed);
+                // SAFETY: the visitor has the lease for as long as the reference.
+                (unsafe { &mut *lease.entry().0.get() }, Some(lease))
+            }
+        };
         Visitor {
-            pointer: &mut self.pointer,
+            pointer: NonNull::from(pointer),
             watch,
+            _lease,
         }
     }
 }
 
+#[cold]
+fn borrow<'r>(reclaimer: &'r Reclaimer, last: &Cell<Option<Key>>) -> Lease<'r, Lent> {
+    reach("a hazard borrowed");
+    // SAFETY: the reclaimer drops what it lends before its domain.
+    let make = || {
+        Lent(
+            UnsafeCell::new(unsafe { reclaimer.new_pointer() }),
+            Shadow::new(1),
+        )
+    };
+    let lease = reclaimer.lent.borrow(last, make);
+    lease.entry().1.access(0..1);
+    lease
+}
+
 /// A hazard, in use for the blocks of one lane.
 pub(crate) struct Visitor<'h> {
-    pointer: &'h mut HazardPointer<'static, Family>,
+    /// Not a reference, which would have to stay unique throughout a call that ends the lease.
+    pointer: NonNull<Pointer>,
     watch: Option<&'h Watch>,
+    _lease: Option<Lease<'h, Lent>>,
 }
 
 impl Visitor<'_> {
+    #[inline]
+    fn pointer(&mut self) -> &mut Pointer {
+        // SAFETY: the visitor borrows its lane's hazard mutably, or has the lease on this one.
+        unsafe { self.pointer.as_mut() }
+    }
+
     pub(crate) fn is_at_home(&self) -> bool {
         self.watch.is_none()
     }
@@ -190,7 +280,7 @@ impl Visitor<'_> {
         find: impl FnOnce() -> Option<R>,
     ) -> Option<(Guard<'_>, R)> {
         let found = self.hold(block, find)?;
-        Some((Guard(self.pointer), found))
+        Some((Guard(self.pointer()), found))
     }
 
     /// The block that `place` points to, if any. It is live while the guard lasts.
@@ -207,7 +297,7 @@ impl Visitor<'_> {
             // is this one.
             let find = || Block::from_ptr(place.load(Acquire)).filter(|block| *block == guess);
             if let Some(block) = self.hold(guess, find) {
-                return Some((Guard(self.pointer), block));
+                return Some((Guard(self.pointer()), block));
             }
         }
     }
@@ -216,20 +306,20 @@ impl Visitor<'_> {
     #[inline]
     fn hold<R>(&mut self, block: Block, find: impl FnOnce() -> Option<R>) -> Option<R> {
         let visit = self.watch.map(Watch::announce);
-        self.pointer.protect_raw(block.as_ptr());
+        self.pointer().protect_raw(block.as_ptr());
         // Pairs with the fence that `haphazard` passes before it reads the hazards, as R2 with W2,
         // and with the one in `Watch::is_unseen`.
         fence(SeqCst);
         let found = find().filter(|_| visit.is_none_or(|visit| visit.still_counts()));
         if found.is_none() {
-            self.pointer.reset_protection();
+            self.pointer().reset_protection();
         }
         found
     }
 }
 
 /// A published hazard, withdrawn on drop.
-pub(crate) struct Guard<'h>(&'h mut HazardPointer<'static, Family>);
+pub(crate) struct Guard<'h>(&'h mut Pointer);
 
 impl Drop for Guard<'_> {
     #[inline]

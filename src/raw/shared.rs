@@ -8,9 +8,9 @@ use super::barrier::Barrier;
 use super::lane::{Lane, Order};
 use super::pool::Pool;
 use super::reclaim::{Hazard, Reclaimer};
-use super::registry::{Entry, Key, Lease, Registry};
+use super::registry::{Key, Lease, Registry};
 use super::sleep::Sleepers;
-use crate::sync::{self, Counter};
+use crate::sync;
 
 /// What the builder chooses.
 #[derive(Clone, Copy, Debug)]
@@ -27,7 +27,6 @@ pub(crate) struct Shared {
     pub(crate) lanes: Registry<Lane>,
     pub(crate) reclaimer: Arc<Reclaimer>,
     pub(crate) settings: Settings,
-    pub(super) workers: Counter,
 }
 
 impl Shared {
@@ -38,7 +37,6 @@ impl Shared {
             lanes: Registry::new(),
             reclaimer: Arc::new(Reclaimer::new(Pool::new(item, settings.block_capacity))),
             settings,
-            workers: Counter::new(),
         }
     }
 
@@ -56,29 +54,11 @@ impl Shared {
         Lane::new(Hazard::new(&self.reclaimer))
     }
 
-    /// The last worker to go frees the memory that was kept for speed.
-    pub(super) fn count_out_worker(&self) {
-        let pool = self.reclaimer.pool();
-        if self.workers.decrement() == 0 {
-            if pool.retired.get() > 0 {
-                self.reclaimer.sweep();
-            }
-            pool.trim();
-        }
-    }
-
     /// Leases a lane for one call. A thread keeps to the lane that it borrowed last, so that its
-    /// items fill one block, and that threads do not fight over one lane.
+    /// items fill one block.
     #[inline]
     pub(crate) fn borrow(&self) -> Lease<'_, Lane> {
         sync::per_thread!(LAST: Cell<Option<Key>> = Cell::new(None));
-        let last = LAST.with(Cell::get).and_then(|key| self.lanes.get(key));
-        last.and_then(Entry::try_lease).unwrap_or_else(|| {
-            let lease = self.lanes.borrow(|| self.new_lane());
-            // SAFETY: the lease is on one of these lanes.
-            let key = unsafe { self.lanes.key(lease.entry()) };
-            LAST.with(|last| last.set(Some(key)));
-            lease
-        })
+        LAST.with(|last| self.lanes.borrow(last, || self.new_lane()))
     }
 }

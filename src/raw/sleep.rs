@@ -132,8 +132,9 @@ impl Slots {
         Sleeper { lease, slots }
     }
 
-    pub(crate) fn wake_one(&self) {
-        self.wake_first(|_| true);
+    /// Returns whether there was a thread to wake.
+    pub(crate) fn wake_one(&self) -> bool {
+        self.wake_first(|_| true)
     }
 
     /// Returns whether a `wanted` slot had a thread to wake.

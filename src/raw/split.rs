@@ -39,7 +39,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use super::barrier::Barrier;
 use super::claim::{Claim, INDEX_BITS, Miss, Reach, aside, await_answer};
-use crate::sync::{AtomicU32, CHECKED, fence};
+use crate::sync::{self, AtomicU32, CHECKED, fence};
 
 /// A thief gets one item in this many, rounded up. The older half of a depth-first stack holds
 /// nearly all the work, so a victim that lost half would steal straight back.
@@ -226,6 +226,7 @@ impl Split {
                 .compare_exchange(word.0, new.0, Release, Relaxed)
                 .is_ok()
             {
+                sync::reach_if(new.granted() < word.granted(), "a grant taken back");
                 view.see(new);
                 break Settled {
                     slots: low..top,
@@ -266,6 +267,7 @@ impl Split {
                     .compare_exchange(word.0, new.0, Acquire, Relaxed)
                     .is_ok()
                 {
+                    sync::reach("a grant taken");
                     return Ok(front..front + count);
                 }
                 continue;
@@ -328,6 +330,11 @@ impl Split {
         // Release: pairs with the fence above, so that the next thief, who passes no heavy barrier,
         // sees every pop that this one saw.
         let outcome = self.0.compare_exchange(asked.0, new, Release, Relaxed);
+        sync::reach(match (outcome, flags) {
+            (Err(_), _) => "a stale force",
+            (Ok(_), 0) => "a fenced steal",
+            (Ok(_), _) => "a stack forced",
+        });
         Ok(outcome.ok().map(|_| front..front + count))
     }
 }

@@ -20,8 +20,8 @@ impl<T: Send> PendingQueue<T> {
     ///
     /// `work` gets each item, and a worker through which to push more. Idle threads sleep. The run
     /// ends when all its threads are idle and the queue is empty, whatever other handles exist, or
-    /// at the first `Break`, which leaves the unprocessed items in the queue. A push or a pop from
-    /// outside the run that overlaps its end can leave items too, up to a block of older ones.
+    /// at the first `Break`, which leaves the unprocessed items in the queue. An item that is pushed
+    /// from outside the run as it ends may be left too.
     ///
     /// Each thread does its own items first, but looks for items from outside the run at least once
     /// in 4,096.
@@ -193,7 +193,8 @@ impl<T: Send> Crew<T> {
     /// a pool that serves other threads.
     ///
     /// Whatever was pushed before the drop is done before the run ends, unless a `Break`, a panic or
-    /// a stop ends it first. There may be many holds.
+    /// a stop ends it first, or a worker outside the crew pops it. Other workers may go on pushing,
+    /// popping and being dropped meanwhile. There may be many holds.
     ///
     /// # Panics
     ///

@@ -25,15 +25,19 @@ impl CrewLanes {
         )
     }
 
+    fn flag(&self, lane: WorkerId) -> Option<&AtomicBool> {
+        let index = self.0.binary_search_by_key(&lane, |(id, _)| *id).ok()?;
+        Some(&self.0[index].1)
+    }
+
     /// Makes a lane count as outside, once its member has left or has changed its worker.
     pub(super) fn give_up(&self, lane: WorkerId) {
-        if let Ok(index) = self.0.binary_search_by_key(&lane, |(id, _)| *id) {
-            self.0[index].1.store(false, Relaxed);
+        if let Some(is_served) = self.flag(lane) {
+            is_served.store(false, Relaxed);
         }
     }
 
     pub(super) fn pop_outside<T: Send>(&self, worker: &mut Worker<T>) -> Option<T> {
-        let served = self.0.iter().filter(|(_, served)| served.load(Relaxed));
-        worker.pop_outside(&Vec::from_iter(served.map(|(id, _)| *id)))
+        worker.pop_outside(|lane| self.flag(lane).is_some_and(|it| it.load(Relaxed)))
     }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::backoff::{Backoff, Step};
 use crate::raw::Sleeper;
+use crate::sync::reach_if;
 use crate::{PendingQueue, WorkerId};
 
 /// What [`Member::pop_wait_timeout`](crate::Member::pop_wait_timeout) returns.
@@ -49,6 +50,10 @@ pub(super) trait Source<T> {
 
     /// Goes back to work, or stays idle if others were quicker.
     fn take(&mut self) -> Option<T>;
+
+    /// Lets others take any items that the member keeps for later. Should the heavy barrier fail,
+    /// only the member could get them, and a wake-up may go to anyone.
+    fn share(&mut self) {}
 }
 
 /// A member's place among the sleepers of its queue.
@@ -99,7 +104,14 @@ impl<T> Waiter<T> {
         };
         if was_woken {
             // The flag may have been disarmed for this member, which is not going to arm it again.
-            self.queue.raw.shared().sleepers.slots().wake_one();
+            let is_passed_on = self.queue.raw.shared().sleepers.slots().wake_one();
+            reach_if(
+                is_passed_on,
+                match waited {
+                    Waited::TimedOut => "a time-out passed a wake-up on",
+                    Waited::Item(_) | Waited::Over => "a wake-up passed on",
+                },
+            );
         }
         waited
     }
@@ -112,6 +124,7 @@ impl<T> Waiter<T> {
             }
             return;
         }
+        source.share();
         let shared = self.queue.raw.shared();
         shared.sleepers.arm();
         let guarded = step == Step::Sleep && shared.sleepers.guard(&shared.barrier);

@@ -276,7 +276,7 @@ where
                 let count = self.levels.inbox.len();
                 worker.extend(iter::from_fn(|| self.inbox.pop()).take(count));
                 is_empty = worker.sees_empty_queue();
-            } else if is_empty && snapshot.all_idle() {
+            } else if is_empty && snapshot.all_idle() && self.inbox.is_surely_empty() {
                 termination.mark_drained(snapshot);
             }
         }
@@ -330,6 +330,12 @@ where
             depth => self.workers[side(depth)].0.sees_empty_queue(),
         };
         Look::of(self.is_over(), nothing)
+    }
+
+    fn share(&mut self) {
+        let workers = self.workers.iter_mut().map(|Next(worker)| worker);
+        let workers = workers.chain([&mut self.inbox]);
+        workers.filter(|it| !it.is_empty()).for_each(Worker::share);
     }
 
     fn take(&mut self) -> Option<T> {

@@ -116,7 +116,8 @@ impl<T: Send> Member<T> {
         }
     }
 
-    /// The member's worker, through which it pushes.
+    /// The member's worker, through which it pushes. That makes a member busy again after a
+    /// time-out. `as_ref` does not, and serves for [`Worker::len`] and [`Worker::id`].
     #[inline]
     pub fn worker(&mut self) -> &mut Worker<T> {
         if self.is_idle {
@@ -255,9 +256,13 @@ impl<T: Send> Source<T> for WholeQueue<'_, T> {
     /// Ends the run if it is drained: steps 1 to 3 of termination.
     fn look(&mut self) -> Look {
         let snapshot = self.termination.snapshot();
-        let empty = self.worker.sees_empty_queue();
+        let mut empty = self.worker.sees_empty_queue();
         if empty && snapshot.all_idle() {
-            self.termination.mark_drained(snapshot);
+            // No wake-up need follow the end of a move, so a doubt counts as an item.
+            empty = self.worker.is_surely_empty();
+            if empty {
+                self.termination.mark_drained(snapshot);
+            }
         }
         Look::of(self.is_over(), empty)
     }
@@ -271,6 +276,13 @@ impl<T: Send> Source<T> for WholeQueue<'_, T> {
             self.termination.go_idle();
         }
         item
+    }
+}
+
+/// The member's worker, to look at. A member that has timed out stays idle.
+impl<T> AsRef<Worker<T>> for Member<T> {
+    fn as_ref(&self) -> &Worker<T> {
+        &self.worker
     }
 }
 

@@ -8,8 +8,9 @@
 //! word, so step 3 succeeds only if no member has touched the queue since, and step 2 was exact.
 //! A member that tries to return to work after step 3 sees the mark, and takes nothing.
 //!
-//! A hold counts as one more busy member. Other calls from outside the crew are not counted, and
-//! one that overlaps step 2 can hide a block.
+//! A hold counts as one more busy member. Calls from outside the crew are not counted, but step 2
+//! fails if one of them moves items meanwhile (`raw/moves.rs`). So it misses only items whose push
+//! did not come before step 1.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 

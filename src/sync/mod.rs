@@ -6,7 +6,7 @@
 #[cfg(loom)]
 mod model;
 #[cfg(loom)]
-pub(crate) use model::*;
+pub use model::*;
 
 #[cfg(not(loom))]
 mod native;
@@ -18,3 +18,10 @@ pub(crate) mod process_barrier;
 
 mod counter;
 pub(crate) use counter::Counter;
+
+#[inline(always)]
+pub(crate) fn reach_if(has_happened: bool, event: &'static str) {
+    if has_happened {
+        reach(event);
+    }
+}

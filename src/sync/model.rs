@@ -2,7 +2,7 @@
 
 use std::alloc::Layout;
 use std::cell::RefCell;
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -23,6 +23,17 @@ macro_rules! per_thread {
     };
 }
 pub(crate) use per_thread;
+
+thread_local!(static REACHED: RefCell<BTreeSet<&'static str>> = RefCell::default());
+
+pub(crate) fn reach(event: &'static str) {
+    REACHED.with_borrow_mut(|reached| reached.insert(event));
+}
+
+/// The events since the last call, in all of a model's threads.
+pub fn take_reached() -> BTreeSet<&'static str> {
+    REACHED.take()
+}
 
 /// A light and a heavy barrier together act as two `SeqCst` fences. Alone, a light one is nothing.
 pub(crate) fn light_barrier(heavy_exists: bool) {
@@ -45,11 +56,13 @@ pub(crate) mod process_barrier {
 pub(crate) fn pause(_spins: u32) {}
 
 pub(crate) fn nap(_limit: Duration) {
+    reach("a nap");
     loom::thread::yield_now();
 }
 
 /// Never times out, so that a lost wake-up is a deadlock.
 pub(crate) fn sleep(_limit: Duration) {
+    reach("a sleep");
     loom::thread::park();
 }
 

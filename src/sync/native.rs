@@ -23,6 +23,10 @@ macro_rules! per_thread {
 }
 pub(crate) use per_thread;
 
+/// Names a rare event, so that a checker can tell whether a test came to it.
+#[inline(always)]
+pub(crate) fn reach(_event: &'static str) {}
+
 /// The light barrier, which only restrains the compiler.
 #[inline(always)]
 pub(crate) fn light_barrier(heavy_exists: bool) {

@@ -7,7 +7,8 @@ pub(crate) use system::{pass, register};
 
 #[cfg(all(target_os = "linux", not(miri)))]
 mod system {
-    use std::io;
+    use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+    use std::{io, ptr};
 
     // Commands of membarrier(2), since Linux 4.14.
     const QUERY: libc::c_int = 0;
@@ -41,12 +42,19 @@ mod system {
 
     /// `false` if the C library cannot tell, as glibc can from version 2.32.
     fn is_single_threaded() -> bool {
-        // SAFETY: the name ends in a zero. If the symbol exists it is a `char`, which glibc lets
-        // any thread read at any time.
-        unsafe {
-            let flag = libc::dlsym(libc::RTLD_DEFAULT, c"__libc_single_threaded".as_ptr());
-            !flag.is_null() && flag.cast::<u8>().read_volatile() != 0
+        const UNKNOWN: *mut u8 = ptr::without_provenance_mut(1);
+        /// The flag's address is kept, since `dlsym` takes the loader's lock. Relaxed: every thread
+        /// stores the same, and the flag is there before any of them.
+        static FLAG: AtomicPtr<u8> = AtomicPtr::new(UNKNOWN);
+        let mut flag = FLAG.load(Relaxed);
+        if flag == UNKNOWN {
+            let name = c"__libc_single_threaded";
+            // SAFETY: the name ends in a zero.
+            flag = unsafe { libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()) }.cast();
+            FLAG.store(flag, Relaxed);
         }
+        // SAFETY: if the symbol exists it is a `char`, which glibc lets any thread read at any time.
+        !flag.is_null() && unsafe { flag.read_volatile() } != 0
     }
 
     pub(crate) fn pass() -> bool {

@@ -53,7 +53,14 @@ pub(crate) mod process_barrier {
     };
 }
 
+pub(crate) use crate::schedules::reach;
 pub(crate) use machine::pause;
+
+pub(crate) fn reach_if(has_happened: bool, event: &'static str) {
+    if has_happened {
+        reach(event);
+    }
+}
 
 pub(crate) fn nap(_limit: Duration) {
     machine::park(Status::Napping);
@@ -75,21 +82,25 @@ pub(crate) fn current_thread() -> Thread {
     Thread(machine::current().expect("only simulated threads wait"))
 }
 
-/// A thread that finds it locked naps, and tries again.
-pub(crate) struct Mutex<T>(AtomicBool, std::sync::Mutex<T>);
+/// A thread that finds it locked waits until it is unlocked.
+pub(crate) struct Mutex<T>(std::sync::Mutex<T>);
 
-pub(crate) struct MutexGuard<'m, T>(&'m AtomicBool, Option<std::sync::MutexGuard<'m, T>>);
+pub(crate) struct MutexGuard<'m, T>(Option<std::sync::MutexGuard<'m, T>>);
 
 impl<T> Mutex<T> {
     pub(crate) fn new(value: T) -> Self {
-        Self(AtomicBool::new(false), std::sync::Mutex::new(value))
+        Self(std::sync::Mutex::new(value))
     }
 
     pub(crate) fn lock(&self) -> std::sync::LockResult<MutexGuard<'_, T>> {
-        while self.0.swap(true, Ordering::Acquire) {
-            nap(Duration::ZERO);
+        machine::drain_own();
+        loop {
+            if let Ok(guard) = self.0.try_lock() {
+                machine::step();
+                return Ok(MutexGuard(Some(guard)));
+            }
+            machine::suspend(Status::Locked);
         }
-        Ok(MutexGuard(&self.0, self.1.lock().ok()))
     }
 }
 
@@ -97,20 +108,22 @@ impl<T> Deref for MutexGuard<'_, T> {
     type Target = T;
 
     fn deref(&self) -> &T {
-        self.1.as_ref().expect("it is held")
+        self.0.as_ref().expect("it is held")
     }
 }
 
 impl<T> DerefMut for MutexGuard<'_, T> {
     fn deref_mut(&mut self) -> &mut T {
-        self.1.as_mut().expect("it is held")
+        self.0.as_mut().expect("it is held")
     }
 }
 
 impl<T> Drop for MutexGuard<'_, T> {
     fn drop(&mut self) {
-        self.1 = None;
-        self.0.swap(false, Ordering::Release);
+        machine::drain_own();
+        self.0 = None;
+        machine::rouse(Status::Locked);
+        machine::step();
     }
 }
 

@@ -20,11 +20,13 @@ use self::steal::Rounds;
 pub(super) use self::write::Writer;
 use super::block::Block;
 use super::lane::{Lane, Order, Private};
+use super::moves::{self, Move};
 use super::queue::RawQueue;
 use super::reclaim::Visitor;
 use super::registry::{Entry, Key, Lease};
 use super::shared::Shared;
 use super::split::View;
+use crate::sync;
 
 pub(crate) struct Owner<'q, T> {
     writer: Writer,
@@ -52,7 +54,7 @@ impl<T> Owner<'static, T> {
         // SAFETY: the reference goes only into the owner, which gets a handle of its own. An owner
         // hands out nothing that borrows the queue for longer than the owner itself is borrowed.
         let shared = unsafe { &*ptr::from_ref(queue.shared()) };
-        shared.workers.increment();
+        shared.reclaimer.count_in_worker();
         // SAFETY: the queue was made for `T`, the lease is its own, and the drop calls `leave`.
         let mut owner = unsafe { Self::new(shared, shared.lease()) };
         owner.queue = Some(queue.clone());
@@ -64,7 +66,7 @@ impl<T> Drop for Owner<'_, T> {
     fn drop(&mut self) {
         if self.queue.is_some() {
             self.leave();
-            self.shared().count_out_worker();
+            self.shared().reclaimer.count_out_worker();
         }
     }
 }
@@ -157,6 +159,14 @@ impl<'q, T> Owner<'q, T> {
         unsafe { &mut *own.hazard() }.visitor(watch)
     }
 
+    /// Must come before anything that could hide an item from a count, other than one that a pop
+    /// is about to return. It must not come before a look that sees nothing, or an idle worker
+    /// could keep a run from ending.
+    #[must_use = "the move ends when this is dropped"]
+    fn begin_move(&self) -> Option<Move<'q>> {
+        self.lane().moves.begin()
+    }
+
     /// Makes a block that will be sent.
     fn make_parcel(&mut self, wanted: usize) -> Block {
         self.lane().tally.blocks_made.increment();
@@ -180,6 +190,7 @@ impl<'q, T> Owner<'q, T> {
     /// As for `Reclaimer::retire`. If the block has an epoch, that is of this owner's lane.
     unsafe fn retire(&mut self, block: Block) {
         let (lane, reclaimer) = (self.lane(), &self.shared().reclaimer);
+        sync::reach("a block retired");
         lane.tally.blocks_retired.increment();
         // SAFETY: the caller holds the block. If it was only ever in this lane and is unseen, no
         // other thread has touched it or can.
@@ -217,5 +228,21 @@ impl<'q, T> Owner<'q, T> {
             (count >= enough).then_some(())
         });
         count
+    }
+
+    /// Whether every item that was pushed before this call has been popped, or is about to be
+    /// returned by a pop. A call in flight can make that `false`, but never `true`.
+    pub(crate) fn is_surely_empty(&mut self) -> bool {
+        let lanes = &self.shared().lanes;
+        let moves = || lanes.iter().map(|lane| &lane.moves);
+        moves::without_a_move(moves, || self.count_queue(1) == 0)
+    }
+
+    /// Lets thieves take all of this lane's items without a heavy barrier.
+    pub(crate) fn share(&mut self) {
+        match self.order {
+            Order::Fifo => _ = self.release(),
+            Order::Lifo => self.fence_stack(),
+        }
     }
 }

@@ -130,6 +130,10 @@ impl<T> Owner<'_, T> {
     /// Replaces the empty reading block with the first of the list. Returns whether there was one.
     fn read_listed(&mut self) -> bool {
         let lane = self.lane();
+        if lane.list.items() == 0 {
+            return false;
+        }
+        let _moving = self.begin_move();
         // SAFETY: the visitor is for the list's lane, and is gone after this call.
         let block = unsafe { lane.list.dequeue(&mut self.visit(lane)) };
         block.inspect(|block| self.adopt(*block)).is_some()

@@ -119,6 +119,7 @@ impl<'q, T> Owner<'q, T> {
     /// As for [`Self::rob`].
     #[inline]
     unsafe fn rob_list(&mut self, lane: &'q Lane, turn: Turn) -> Option<T> {
+        let _moving = self.begin_move();
         loop {
             // SAFETY: the caller's promise, and the visitor is gone after this call.
             let block = unsafe { lane.list.dequeue(&mut self.visit(lane)) }?;
@@ -174,6 +175,7 @@ impl<'q, T> Owner<'q, T> {
         let claim = unsafe { block.claim() };
         let mut may_linger = ptr::eq(place, &lane.writing);
         let mut may_ask = turn.reach() == Reach::Reserved;
+        let mut moving = None;
         let slots = loop {
             let glance = claim.glance();
             if glance.remaining() == 0 || glance.mode == Mode::Listed {
@@ -182,6 +184,7 @@ impl<'q, T> Owner<'q, T> {
             if glance.mode == Mode::Reserved && !may_ask {
                 return Err(Miss::Reserved);
             }
+            moving = moving.or_else(|| self.begin_move());
             if std::mem::take(&mut may_linger) {
                 // A block that was closed meanwhile has older items, and is cheaper to take.
                 let passed_over = lane.is_leased() && !linger(lane, claim, glance.written);
@@ -223,7 +226,13 @@ impl<'q, T> Owner<'q, T> {
                 reach: turn.reach(),
             };
             let on_ask = || _ = tally.hand_overs.increment();
-            let miss = match split.steal(claim, demand, &self.shared().barrier, on_ask) {
+            let has_items = claim.published() > split.front();
+            let _moving = has_items.then(|| self.begin_move());
+            let stolen = match has_items {
+                true => split.steal(claim, demand, &self.shared().barrier, on_ask),
+                false => Err(Miss::Empty),
+            };
+            let miss = match stolen {
                 Ok(slots) => {
                     chain.count_gone(slots.len());
                     // SAFETY: the guard protects the block. The slots are ours, there is at least
@@ -243,6 +252,7 @@ impl<'q, T> Owner<'q, T> {
                     .bottom
                     .advance(block, Chain::after_spent(block).ok_or(miss)?);
                 drop(guard);
+                sync::reach_if(advanced, "the bottom moved on");
                 if advanced && Chain::let_go(block) {
                     block.epoch().set(None);
                     self.retire(block);

@@ -8,6 +8,7 @@ use crate::raw::chain::Chain;
 use crate::raw::claim::{Setback, aside};
 use crate::raw::lane::Neighbour;
 use crate::raw::split::View;
+use crate::sync::{reach, reach_if};
 
 impl<T> Owner<'_, T> {
     /// Tries once to claim up to `most` of the newest slots, with no CAS. A setback must go to
@@ -15,11 +16,11 @@ impl<T> Owner<'_, T> {
     #[inline(always)]
     pub(super) fn try_claim_stacked(&mut self, most: usize) -> Result<Claimed, Setback> {
         let top = self.writer.written;
-        let Some(reach) = self.view.reach(top) else {
+        let Some(within) = self.view.reach(top) else {
             aside();
             return Err(Setback::Empty);
         };
-        let low = top - reach.min(most);
+        let low = top - within.min(most);
         let barrier = &self.shared().barrier;
         // SAFETY: a view reaches slots only of the writing block, which this owner holds.
         let (block, claim, split) = unsafe {
@@ -38,6 +39,8 @@ impl<T> Owner<'_, T> {
 
     /// Claims up to `most` of the newest slots, unless the stack is empty.
     pub(super) fn claim_stacked(&mut self, most: usize) -> Option<Claimed> {
+        let has_items = self.lane().chain.len(self.writer.written) > 0;
+        let _moving = has_items.then(|| self.begin_move());
         loop {
             let (block, top) = (self.writer.block?, self.writer.written);
             // SAFETY: this owner holds its writing block.
@@ -75,6 +78,7 @@ impl<T> Owner<'_, T> {
             unsafe { chain.append(old, block) };
             block
         };
+        reach_if(old.is_some(), "a step up");
         chain.shift(self.writer.written as isize);
         // SAFETY: this owner holds the block, which is on the chain.
         unsafe { self.enter(new) };
@@ -98,6 +102,7 @@ impl<T> Owner<'_, T> {
         };
         // SAFETY: this owner holds `older`.
         let Some(new) = older.filter(|block| !unsafe { Chain::is_spent(*block) }) else {
+            reach("no older block was left");
             if let Some(Neighbour::Older(_)) = neighbour {
                 self.private().neighbour = None;
             }
@@ -108,6 +113,7 @@ impl<T> Owner<'_, T> {
             }
             return false;
         };
+        reach("a step down");
         self.private().neighbour = Some(Neighbour::Newer(old));
         // SAFETY: this owner holds the block. If thieves have spent it meanwhile, it is a full and
         // empty writing block, from which the next push comes back to `old`.
@@ -150,19 +156,28 @@ impl<T> Owner<'_, T> {
         }
     }
 
+    /// The blocks of the stack that this owner holds.
+    fn held(&mut self) -> impl Iterator<Item = Block> + use<T> {
+        let neighbour = self.private().neighbour.map(Neighbour::block);
+        neighbour.into_iter().chain(self.writer.block)
+    }
+
+    /// Spares thieves the heavy barrier, until this owner next pops.
+    pub(super) fn fence_stack(&mut self) {
+        // SAFETY: this owner holds the blocks.
+        (self.held()).for_each(|block| unsafe { block.split() }.fence_off());
+    }
+
     /// Leaves the stack to thieves that pass no heavy barrier, or gives it up if it is empty. The
     /// owner pops no more.
     pub(super) fn leave_stack(&mut self) {
-        let (lane, top) = (self.lane(), self.writer.written);
-        let neighbour = self.private().neighbour.map(Neighbour::block);
-        let Some(writing) = self.writer.block else {
+        let (lane, top, held) = (self.lane(), self.writer.written, self.held());
+        if self.writer.block.is_none() {
             return;
-        };
-        let held = neighbour.into_iter().chain([writing]);
-        if lane.chain.len(top) > 0 {
-            // SAFETY: this owner holds the blocks.
-            return held.for_each(|block| unsafe { block.split() }.fence_off());
+        } else if lane.chain.len(top) > 0 {
+            return self.fence_stack();
         }
+        reach("a stack given up");
         self.private().neighbour = None;
         self.view = View::new();
         // SAFETY: there is no block to hold.

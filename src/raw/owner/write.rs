@@ -154,6 +154,7 @@ impl<'q, T> Owner<'q, T> {
     #[cold]
     #[inline(never)]
     fn open_block(&mut self) {
+        let _moving = self.begin_move();
         let pool = self.shared().reclaimer.pool();
         let capacity = match self.writer.block.or(self.reader.block) {
             Some(_) => pool.capacity(),

@@ -19,7 +19,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crossbeam_utils::CachePadded;
 
 use super::{GROUP, Registry};
-use crate::sync::{AtomicBool, AtomicU64, fence};
+use crate::sync::{self, AtomicBool, AtomicU64, fence};
 
 /// An entry's *keep* bit lies this far above its *active* bit.
 const KEEP_SHIFT: u32 = 32;
@@ -109,7 +109,10 @@ impl<V> Entry<V> {
         fence(SeqCst);
         if is_empty() {
             let clear = |bits| (bits & keep == 0).then_some(bits & !self.bit());
-            let _ = word.fetch_update(Relaxed, Relaxed, clear);
+            sync::reach(match word.fetch_update(Relaxed, Relaxed, clear) {
+                Ok(_) => "an entry deactivated",
+                Err(_) => "a gift kept an entry active",
+            });
         }
     }
 

@@ -6,6 +6,7 @@
 
 mod entry;
 
+use std::cell::Cell;
 use std::iter;
 use std::marker::PhantomData;
 use std::ops::Range;
@@ -13,7 +14,7 @@ use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 pub(crate) use self::entry::{Entry, Lease};
-use crate::sync::{AtomicPtr, AtomicU64, CHECKED, Counter};
+use crate::sync::{self, AtomicPtr, AtomicU64, CHECKED, Counter};
 
 /// The entries for each word of a bitmap. They have its low bits.
 const GROUP: usize = if CHECKED { 2 } else { 32 };
@@ -82,11 +83,23 @@ impl<V> Registry<V> {
         lease
     }
 
-    /// [`Self::lease`] for a moment, during which the entry still counts as vacant.
-    pub(crate) fn borrow(&self, make: impl FnOnce() -> V) -> Lease<'_, V> {
-        self.lease_vacant().unwrap_or_else(|| {
-            let lease = self.add(make());
-            self.vacate(lease.entry());
+    /// [`Self::lease`] for a moment, during which the entry still counts as vacant. It prefers the
+    /// `last` that the caller had, so that borrowers do not fight over one entry.
+    #[inline]
+    pub(crate) fn borrow(
+        &self,
+        last: &Cell<Option<Key>>,
+        make: impl FnOnce() -> V,
+    ) -> Lease<'_, V> {
+        let again = last.get().and_then(|key| self.get(key)?.try_lease());
+        again.unwrap_or_else(|| {
+            let lease = self.lease_vacant().unwrap_or_else(|| {
+                let lease = self.add(make());
+                self.vacate(lease.entry());
+                lease
+            });
+            // SAFETY: the lease is on one of these entries.
+            last.set(Some(unsafe { self.key(lease.entry()) }));
             lease
         })
     }
@@ -253,6 +266,7 @@ impl<V> Segment<V> {
             Ok(_) => unsafe { &*new },
             // SAFETY: as in `next`, and no other thread has learnt of the box.
             Err(winner) => unsafe {
+                sync::reach("a race for a segment");
                 drop(Box::from_raw(new));
                 &*winner
             },

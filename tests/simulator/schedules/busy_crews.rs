@@ -51,7 +51,7 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
     }
     scheduler.run();
     if !MACHINE.with_borrow(|machine| machine.barrier_failed) {
-        assert!(ledger::are_gone(waiting), "an item starves for {pops} pops");
+        assert_eq!(ledger::left_of(waiting), 0, "items starve for {pops} pops");
         reach("a busy crew took items from outside");
     }
     scheduler

@@ -49,6 +49,14 @@ impl Call {
         }
     }
 
+    /// The most items that the call returns.
+    pub fn most_taken(self) -> usize {
+        match self {
+            Self::Pop | Self::PopLocal => 1,
+            _ => self.buffered(),
+        }
+    }
+
     pub fn make(self, worker: &mut Worker<Item>) {
         match self {
             Self::Pop => drop(worker.pop()),

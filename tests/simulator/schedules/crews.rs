@@ -152,13 +152,12 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
     if has_outsider {
         let dwells = input.one_in(2);
         let (pushes, stops) = (input.below(4), input.one_in(2));
-        let (queue, watch, capacity) = (setup.queue.clone(), watch.clone(), setup.capacity);
+        let (queue, watch) = (setup.queue.clone(), watch.clone());
         bodies.push(Box::new(move || {
             for pushed in 1..=pushes {
-                // A push from outside may come too late for a run that is not held. While it is in
-                // flight, it may also hide a block of earlier items.
+                // A push from outside may come too late for a run that is not held.
                 if hold.is_none() {
-                    watch.excused.set(pushed + capacity);
+                    watch.excused.set(pushed);
                 }
                 ledger::add(1, |items| items.for_each(|item| queue.push(item)));
             }
@@ -195,18 +194,18 @@ pub(super) fn supervise<'b>(
     bodies.into_iter().for_each(|body| scheduler.spawn(body));
     loop {
         settle(&mut scheduler);
-        if scheduler.count(Status::Done) == threads {
+        if machine::count(Status::Done) == threads {
             return scheduler;
         }
         let frozen = scheduler.frozen().is_some();
-        if scheduler.count(Status::Sleeping) + scheduler.count(Status::Napping) > 0 {
+        if machine::count(Status::Sleeping) + machine::count(Status::Napping) > 0 {
             check(frozen);
             if frozen {
                 reach("members waited for a frozen one");
             }
         }
-        if scheduler.count(Status::Away) > 0 {
-            scheduler.rouse(Status::Away);
+        if machine::count(Status::Away) > 0 {
+            machine::rouse(Status::Away);
         } else {
             assert!(frozen, "all the members wait, and the run does not end");
             scheduler.thaw();
@@ -216,14 +215,14 @@ pub(super) fn supervise<'b>(
 
 /// Runs, and lets waits time out, until that gets no item taken and no thread finished.
 fn settle(scheduler: &mut Scheduler) {
-    let progress = |it: &Scheduler| (ledger::gone(), it.count(Status::Done), it.frozen());
+    let progress = |it: &Scheduler| (ledger::gone(), machine::count(Status::Done), it.frozen());
     scheduler.run();
     let mut idle_rounds = 0;
     while idle_rounds < PATIENCE {
         let before = progress(scheduler);
-        scheduler.rouse(Status::Napping);
+        machine::rouse(Status::Napping);
         if scheduler.frozen().is_some() {
-            scheduler.rouse(Status::Sleeping);
+            machine::rouse(Status::Sleeping);
         }
         scheduler.run();
         idle_rounds += 1;

@@ -40,7 +40,7 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
     scheduler.spawn(move || (0..EXTRA_ITEMS).for_each(|_| stream.make(&mut second)));
     scheduler.spawn(move || {
         let mut pops = 0;
-        while !ledger::are_gone(waiting) && !MACHINE.with_borrow(|it| it.barrier_failed) {
+        while ledger::left_of(waiting) > 0 && !MACHINE.with_borrow(|it| it.barrier_failed) {
             assert!(pops <= most, "an item starves for {pops} pops");
             stream.make(&mut producer);
             Call::Pop.make(&mut consumer);

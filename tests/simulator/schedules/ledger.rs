@@ -66,7 +66,12 @@ pub fn made() -> usize {
     FATES.with_borrow(Vec::len)
 }
 
-/// Whether the first `count` items have all been popped.
-pub fn are_gone(count: usize) -> bool {
-    FATES.with_borrow(|fates| fates[..count].iter().all(|fate| *fate == Fate::Gone))
+/// How many of the first `count` items no pop has returned.
+pub fn left_of(count: usize) -> usize {
+    FATES.with_borrow(|fates| {
+        fates[..count]
+            .iter()
+            .filter(|it| **it != Fate::Gone)
+            .count()
+    })
 }

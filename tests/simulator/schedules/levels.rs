@@ -142,7 +142,9 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
     let scheduler = supervise(input, bodies, |frozen| {
         // A frozen member may hold the lock, and with it everything.
         if !frozen && !watch.broke.get() {
-            watch.assert_open_level_has_at_most(setup.out_of_reach(size));
+            // Only a member that is at work may keep items to itself.
+            let busy = machine::count(Status::Away).min(size);
+            watch.assert_open_level_has_at_most(setup.out_of_reach(busy));
         }
     });
     if levels.queues.iter().any(|it| it.stats().hand_overs > 0) {

@@ -34,6 +34,8 @@ pub enum Status {
     Napping,
     /// Parked, and owed a wake-up.
     Sleeping,
+    /// Waiting for a lock.
+    Locked,
     /// Busy with something other than the queue, until the scenario says otherwise.
     Away,
     Done,
@@ -148,6 +150,19 @@ pub fn suspend(status: Status) {
     }
 }
 
+/// Makes every thread that has this status ready.
+pub fn rouse(status: Status) {
+    MACHINE.with_borrow_mut(|machine| {
+        for thread in machine.threads.iter_mut().filter(|t| t.status == status) {
+            thread.status = Status::Ready;
+        }
+    });
+}
+
+pub fn count(status: Status) -> usize {
+    MACHINE.with_borrow(|m| m.threads.iter().filter(|t| t.status == status).count())
+}
+
 pub fn park(status: Status) {
     drain_own();
     let token = MACHINE.with_borrow_mut(|m| m.own().map(|own| std::mem::take(&mut own.token)));
@@ -166,7 +181,7 @@ pub fn unpark(thread: usize) {
         }
         match thread.status {
             Status::Napping | Status::Sleeping => thread.status = Status::Ready,
-            Status::Ready | Status::Away | Status::Done => thread.token = true,
+            Status::Ready | Status::Locked | Status::Away | Status::Done => thread.token = true,
         }
     });
     step();

@@ -11,6 +11,7 @@ pub(crate) mod heap;
 mod ledger;
 mod levels;
 pub(crate) mod machine;
+mod pools;
 mod scheduler;
 pub mod sharing;
 mod workers;
@@ -43,6 +44,7 @@ pub enum Scenario {
     Fairness,
     Levels,
     BusyCrew,
+    Pool,
 }
 
 /// What happened in a run. The same input always gives the same.
@@ -67,6 +69,24 @@ impl Setup {
         let blocks = if self.lifo { 2 } else { 1 };
         usize::from(failed) * workers * blocks * self.capacity
     }
+}
+
+/// [`check`], for a fuzzer's input, whose first byte chooses the scenario.
+pub fn check_any(bytes: &[u8]) -> Record {
+    let mut input = Input(bytes);
+    let scenario = input.pick(&[
+        Scenario::Workers,
+        Scenario::Crew,
+        Scenario::Fairness,
+        Scenario::Levels,
+        Scenario::BusyCrew,
+        Scenario::Pool,
+        Scenario::Pool,
+        Scenario::Workers,
+        Scenario::Levels,
+        Scenario::Crew,
+    ]);
+    check(scenario, input.0)
 }
 
 /// Panics if the calls and the schedule that `bytes` stand for break a guarantee.
@@ -104,6 +124,7 @@ pub fn check(scenario: Scenario, bytes: &[u8]) -> Record {
         Scenario::Fairness => fairness::play(&setup, input),
         Scenario::Levels => levels::play(&setup, input),
         Scenario::BusyCrew => busy_crews::play(&setup, input),
+        Scenario::Pool => pools::play(&setup, input),
     };
     let turns = scheduler.finish();
 

@@ -7,7 +7,7 @@ use std::mem::ManuallyDrop;
 use corosensei::Coroutine;
 use corosensei::stack::DefaultStack;
 
-use super::machine::{Body, MACHINE, Status, Thread, Yielder};
+use super::machine::{self, Body, MACHINE, Status, Thread, Yielder};
 use crate::input::Input;
 
 /// The steps within which all threads must come to rest. No seeded run needs a fifth of it.
@@ -94,19 +94,6 @@ impl<'b> Scheduler<'b> {
         self.freeze = None;
     }
 
-    pub fn count(&self, status: Status) -> usize {
-        MACHINE.with_borrow(|m| m.threads.iter().filter(|t| t.status == status).count())
-    }
-
-    /// Makes every thread that has this status ready.
-    pub fn rouse(&mut self, status: Status) {
-        MACHINE.with_borrow_mut(|machine| {
-            for thread in machine.threads.iter_mut().filter(|t| t.status == status) {
-                thread.status = Status::Ready;
-            }
-        });
-    }
-
     /// Runs until no thread but a frozen one is ready, and then lets all stores reach memory.
     pub fn run(&mut self) {
         let (mut steps, mut last) = (0, 0);
@@ -130,7 +117,7 @@ impl<'b> Scheduler<'b> {
     /// Gives the threads turns of `length` steps, round and round, until none is ready. Stores reach
     /// memory at the end of their turn.
     pub fn run_in_lockstep(&mut self, length: usize) {
-        while self.count(Status::Ready) > 0 {
+        while machine::count(Status::Ready) > 0 {
             for thread in 0..self.runners.len() {
                 if MACHINE.with_borrow(|machine| machine.threads[thread].status == Status::Ready) {
                     self.give_turn(thread, length);
@@ -152,7 +139,7 @@ impl<'b> Scheduler<'b> {
         }
         let count = self.runners.len();
         match self.input.below(64) {
-            63 => self.rouse(Status::Napping),
+            63 => machine::rouse(Status::Napping),
             event @ 48.. => MACHINE.with_borrow_mut(|machine| {
                 machine.threads[event % count].drain(if event < 58 { 1 } else { usize::MAX });
             }),
@@ -181,7 +168,7 @@ impl<'b> Scheduler<'b> {
 
     /// Returns a hash of all the turns that were taken.
     pub fn finish(self) -> u64 {
-        assert_eq!(self.count(Status::Done), self.runners.len());
+        assert_eq!(machine::count(Status::Done), self.runners.len());
         SPARE_RUNNERS
             .with_borrow_mut(|spares| spares.extend(ManuallyDrop::into_inner(self.runners)));
         self.turns.finish()

@@ -3,7 +3,7 @@
 // Coroutines switch stacks in assembly, which Miri cannot run.
 #![cfg(not(miri))]
 
-use simulator::schedules::{Scenario, check};
+use simulator::schedules::{Scenario, check, check_any};
 use support::input::check_seeds;
 
 const INPUT_BYTES: usize = 600;
@@ -89,6 +89,24 @@ fn levels_keep_their_order_spread_and_end() {
     });
 }
 
+/// The first barrier passes, so that a member sleeps, and the next seven fail.
+#[test]
+fn no_member_sleeps_on_items_that_only_it_can_take() {
+    let expected = ["a barrier failed", "a sleeper woken", "a third level"];
+    check_seeds(20_000, INPUT_BYTES, &expected, |bytes| {
+        check(Scenario::Levels, &[&[4, 0xfe], bytes].concat()).reached
+    });
+}
+
+#[test]
+fn a_pool_does_its_jobs_whatever_outsiders_do_after_the_hold() {
+    let own = ["a pool ended under an outsider", "a pool of levels"];
+    let expected = [&IN_EVERY_SCENARIO[..], &own].concat();
+    check_seeds(20_000, INPUT_BYTES, &expected, |bytes| {
+        check(Scenario::Pool, bytes).reached
+    });
+}
+
 #[test]
 fn an_input_replays_exactly() {
     for scenario in [Scenario::Workers, Scenario::Crew, Scenario::Levels] {
@@ -98,4 +116,10 @@ fn an_input_replays_exactly() {
             record.reached
         });
     }
+}
+
+#[test]
+fn levels_end_after_a_barrier_that_fails_late() {
+    let reached = check_any(include_bytes!("inputs/levels-do-not-end")).reached;
+    assert!(reached.contains("a barrier failed") && reached.contains("levels drained"));
 }
