@@ -14,8 +14,7 @@ RELAXED = "std::sync::atomic::Ordering::Relaxed"
 # What the scan looks for in src/raw and src/run: a pattern, the fault's name, and the replacement.
 SCANS = [
     (r"\bAcquire\b", "Acquire to Relaxed", RELAXED),
-    (r"(?<!fence\()\bRelease\b", "Release to Relaxed", RELAXED),
-    (r"\bfence\(Release\)", "no fence", "()"),
+    (r"\bRelease\b", "Release to Relaxed", RELAXED),
     (r"\bAcqRel\b", "AcqRel to Acquire", "std::sync::atomic::Ordering::Acquire"),
     (r"\bAcqRel\b", "AcqRel to Release", "std::sync::atomic::Ordering::Release"),
     (r"\bfence\(SeqCst\)", "no fence", "()"),

@@ -20,6 +20,7 @@ EDITS: list[Edit] = [
          "self.mask.store(0, Relaxed); self.slots.wake_all();", "self.mask.store(0, Relaxed);"),
     Edit("termination: no wake when a member leaves", TERMINATION,
          "self.go_idle(); self.slots.wake_all();", "self.go_idle();"),
+    Edit("termination: no wake after a last look", MEMBER, "self.termination.stop_looking();", ""),
     Edit("termination: returns to work are ignored", TERMINATION,
          "Snapshot::RETURN | Snapshot::BUSY", "Snapshot::BUSY"),
     Edit("termination: the run ends while members are busy", MEMBER,

@@ -81,7 +81,7 @@ enum pq_status pq_crew_free(struct pq_crew *crew);
 enum pq_status pq_pop_wait(struct pq_worker *worker, void **item);
 
 // `pq_pop_wait`, which gives up with `PQ_TIMED_OUT` after `nanoseconds`. The member then still
-// counts as waiting until its worker is next used, so a crew that only polls comes to an end too.
+// counts as waiting until it next pushes or pops, so a crew that only polls comes to an end too.
 enum pq_status pq_pop_wait_timeout(struct pq_worker *worker, uint64_t nanoseconds, void **item);
 
 // Makes an empty queue. `flags` is `PQ_FIFO` or `PQ_LIFO`, perhaps with `| PQ_NO_PROCESS_BARRIER`.
@@ -109,7 +109,8 @@ enum pq_status pq_worker_new(const struct pq_queue *queue, struct pq_worker **wo
 // Frees the worker, and leaves its items to the others. Its crew goes on without it.
 enum pq_status pq_worker_free(struct pq_worker *worker);
 
-// Counts the items in this worker's own lane. It is cheap enough to call for each item.
+// Counts the items in this worker's own lane. It is cheap enough to call for each item. A member
+// that has timed out still counts as waiting.
 enum pq_status pq_worker_len(struct pq_worker *worker, size_t *length);
 
 // Adds an item to the worker's lane. Whoever pops it sees what this thread did before.

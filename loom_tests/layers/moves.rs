@@ -7,6 +7,7 @@ use loom::sync::atomic::AtomicBool;
 
 use crate::explore::{explore, spawn};
 use crate::raw::moves::{Moves, without_a_move};
+use crate::raw::registry::Registry;
 
 /// The item goes from one place to another, and the count reads them in either order.
 #[test]
@@ -48,12 +49,39 @@ fn a_count_that_sees_a_lost_pop_sees_its_thief() {
         let owner = spawn(move || popper.1.store(true, Relaxed));
         let thief = spawn(move || {
             std::mem::forget(robbed.0.begin());
-            crate::sync::fence(std::sync::atomic::Ordering::SeqCst);
             !robbed.1.load(Relaxed)
         });
         let has_passed = without_a_move(|| [&lane.0].into_iter(), || lane.1.load(Relaxed));
         let (is_stolen, ()) = (thief.join().unwrap(), owner.join().unwrap());
         assert!(!(has_passed && is_stolen));
         has_passed
+    });
+}
+
+/// A thief empties a lane, and the count sees only that the lane's lessee has taken it out of use.
+#[test]
+fn a_count_that_sees_what_came_of_a_move_sees_the_move() {
+    explore(3, [false, true], || {
+        let (moves, lanes) = (Rc::new(Moves::new()), Rc::new(Registry::new()));
+        let has_items = lanes.lease(|| AtomicBool::new(true));
+        has_items.entry().activate();
+        let (thiefs, robbed, counted) = (Rc::clone(&moves), Rc::clone(&lanes), Rc::clone(&lanes));
+        let thief = spawn(move || {
+            std::mem::forget(thiefs.begin());
+            robbed.iter().for_each(|lane| lane.store(false, Relaxed));
+        });
+        let counter = spawn(move || {
+            let mut was_missed = false;
+            let count = || {
+                was_missed = counted.find_active(0, Some).is_none();
+                was_missed
+            };
+            assert!(!without_a_move(|| [&*moves].into_iter(), count));
+            was_missed
+        });
+        let lane = has_items.entry();
+        lane.deactivate(|| !lane.load(Relaxed));
+        thief.join().unwrap();
+        counter.join().unwrap()
     });
 }

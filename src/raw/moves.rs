@@ -9,13 +9,16 @@
 //! (M1) makes it odd, (M2) fences, (M3) moves the items, and (M4) makes it even. A counter (C1) finds
 //! all the numbers even, (C2) counts, (C3) fences, and (C4) finds them all unchanged.
 //!
-//! If C1 sees M4, then C2 sees the whole move. If C2 sees any of M3, then C4 sees M1. So a count
-//! that passes has seen each move whole or not at all. This is a sequence lock, with a writer for
-//! each lane.
+//! If C1 sees M4, then C2 sees the whole move. Otherwise, whichever fence comes first:
+//!
+//! * M2: then C4 sees M1, and the count does not pass.
+//! * C3: then C2 has seen nothing of M3. Nor has it seen what another thread did on account of M3,
+//!   such as giving up a block that it found empty, since that is published with a release.
+//!
+//! This is a sequence lock, with a writer for each lane.
 //!
 //! A plain pop gives up its slots before it knows that it has them, and a thief that forces the
-//! owner may get them instead. That thief passed its barrier after M1, and did not see the store
-//! that C2 saw. So its barrier came before C3, and again C4 sees M1.
+//! owner may get them instead. That thief did not see the store that C2 saw, so M2 came first.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
@@ -37,8 +40,8 @@ impl Moves {
         (number & MOVING == 0).then(|| {
             // Relaxed: the fence orders it.
             self.0.store(number + 1, Relaxed);
-            // Pairs with the fence in `without_a_move`, through whatever the move stores.
-            fence(Release);
+            // Pairs with the fence in `without_a_move`.
+            fence(SeqCst);
             Move(self, number + 2)
         })
     }
@@ -62,7 +65,7 @@ pub(crate) fn without_a_move<'m, I: Iterator<Item = &'m Moves>>(
     let Some(before) = total(lanes()).filter(|_| test()) else {
         return false;
     };
-    // Pairs with the fence in `Moves::begin`, and with a thief's barrier.
+    // Pairs with the fence in `Moves::begin`.
     fence(SeqCst);
     let is_still = total(lanes()) == Some(before);
     reach_if(!is_still, "a move during a count");

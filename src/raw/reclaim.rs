@@ -46,9 +46,9 @@ struct Family;
 pub(crate) struct Reclaimer {
     // Dropped in this order: the pointers need the domain, and that hands its last blocks to the pool.
     lent: Registry<Lent>,
-    domain: Domain<Family>,
-    /// Blocks in the domain point to the pool, so it has an allocation of its own, which is never borrowed
-    /// mutably while they do.
+    /// The pointers refer to the domain, and its blocks to the pool. So each has an allocation of its
+    /// own, which is never borrowed mutably while they do.
+    domain: Arc<Domain<Family>>,
     pool: Arc<Pool>,
     lanes: Counter,
     hazards: Counter,
@@ -62,7 +62,7 @@ impl Reclaimer {
     pub(crate) fn new(pool: Pool) -> Self {
         Self {
             lent: Registry::new(),
-            domain: Domain::new(&Family),
+            domain: Arc::new(Domain::new(&Family)),
             pool: Arc::new(pool),
             lanes: Counter::new(),
             hazards: Counter::new(),
@@ -121,7 +121,7 @@ impl Reclaimer {
     unsafe fn new_pointer(&self) -> Pointer {
         self.hazards.increment();
         // SAFETY: the caller's promise.
-        HazardPointer::new_in_domain(unsafe { &*ptr::from_ref(&self.domain) })
+        HazardPointer::new_in_domain(unsafe { &*Arc::as_ptr(&self.domain) })
     }
 
     /// Destroys the retired blocks that no hazard protects.

@@ -16,8 +16,8 @@
 //!
 //! The word is also *fenced* or not. While it is, both barriers below are plain `SeqCst` fences, so
 //! a thief forces at once and interrupts nobody. A block is fenced until its owner first pops,
-//! after a force, once its owner has let go of it, and by any CAS of an owner that has no heavy
-//! barrier.
+//! after a force, once its owner has let go of it or shared it, and by any CAS of an owner that has
+//! no heavy barrier.
 //!
 //! # Why each slot goes to one side
 //!
@@ -240,7 +240,7 @@ impl Split {
         settled
     }
 
-    /// For an owner that is going away from the block: thieves need no heavy barrier from now on.
+    /// For the owner: thieves need no heavy barrier until it next pops from the block.
     pub(crate) fn fence_off(&self) {
         // Release: pairs with the fence in `force`, so that the pops so far are seen without one.
         self.0.fetch_or(Word::FENCED, Release);

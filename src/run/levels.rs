@@ -5,7 +5,7 @@
 //! back to it at the end.
 //!
 //! A member *joins* the open level before it pops, and *leaves* when it finds nothing, both under one
-//! lock. Only joined members change the two queues. So the last to leave has them to itself, and
+//! lock. Only joined members push or pop on the two queues. So the last to leave has them to itself, and
 //! knows exactly whether the level is finished. It then calls the hook, opens the next level, and
 //! stays joined. The lock also orders each level after the one above it.
 //!

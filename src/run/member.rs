@@ -199,7 +199,9 @@ impl<T: Send> Member<T> {
         let pops = std::mem::replace(&mut self.pops, u32::MAX);
         self.is_idle = true;
         let waited = self.waiter.wait(&mut source, timeout);
-        if !matches!(waited, Waited::TimedOut) {
+        if matches!(waited, Waited::TimedOut) {
+            self.termination.stop_looking();
+        } else {
             (self.is_idle, self.pops) = (false, pops);
         }
         waited

@@ -126,6 +126,14 @@ impl Termination {
         self.snapshot().is_drained()
     }
 
+    /// An idle member may not look again. If nobody is busy, a call from outside has kept it from
+    /// ending the run, and the others must take that over.
+    pub(crate) fn stop_looking(&self) {
+        if self.snapshot().all_idle() {
+            self.slots.wake_all();
+        }
+    }
+
     /// A busy member leaves for good. It may have been the last, so the others must look again.
     pub(crate) fn leave(&self) {
         self.go_idle();

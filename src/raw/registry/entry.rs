@@ -109,7 +109,8 @@ impl<V> Entry<V> {
         fence(SeqCst);
         if is_empty() {
             let clear = |bits| (bits & keep == 0).then_some(bits & !self.bit());
-            sync::reach(match word.fetch_update(Relaxed, Relaxed, clear) {
+            // Release: pairs with the fence in `without_a_move`, for the move that emptied the entry.
+            sync::reach(match word.fetch_update(Release, Relaxed, clear) {
                 Ok(_) => "an entry deactivated",
                 Err(_) => "a gift kept an entry active",
             });

@@ -2,7 +2,7 @@
 //!
 //! Two bitmaps keep the cost of a look in step with the entries that matter. An entry is *vacant*
 //! unless it has a lasting lease, and *active* from when someone says so until its lessee finds it
-//! empty. Both are Relaxed: they say where to look, and a look makes its own ordering.
+//! empty. Both are read with Relaxed: they say where to look, and a look makes its own ordering.
 
 mod entry;
 

@@ -3,14 +3,16 @@
 
 use std::cell::Cell;
 use std::ops::ControlFlow;
+use std::time::Duration;
 
 use super::calls::Call;
 use super::crews::supervise;
 use super::ledger::{self, Item};
-use super::machine::Body;
+use super::machine::{self, Body, Status};
 use super::scheduler::Scheduler;
 use super::{Setup, reach};
 use crate::input::Input;
+use crate::run::Waited;
 use crate::run::levels::{Levels, Next};
 use crate::run::termination::Termination;
 use crate::{Worker, WorkerId};
@@ -80,7 +82,7 @@ impl Outsider {
 
 pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
     let (queue, watch) = (&setup.queue, &Watch::default());
-    let (size, by_levels) = (input.pick(&[1, 1, 2]), input.one_in(2));
+    let (size, by_levels) = (input.pick(&[1, 2]), input.one_in(2));
     // An outsider's lane may lie before the members' or after them.
     let early = queue.worker();
     let members = Vec::from_iter((0..size).map(|_| queue.worker()));
@@ -112,8 +114,13 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
         drop(members);
         let crew = queue.crew(size);
         let hold = crew.hold();
-        for mut member in crew.into_members() {
+        for (index, mut member) in crew.into_members().into_iter().enumerate() {
+            let polls = index > 0 && input.one_in(2);
             jobs.push(Box::new(move || {
+                if polls {
+                    while let Waited::Item(_) = member.pop_wait_timeout(Duration::ZERO) {}
+                    machine::suspend(Status::Away);
+                }
                 while member.pop_wait().is_some() {}
                 watch.check_end();
             }));
@@ -130,5 +137,8 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
     }
     // SAFETY: `supervise` runs each body to its end, and after a failure none is resumed.
     let bodies: Vec<Body> = unsafe { std::mem::transmute(jobs) };
-    supervise(input, bodies, |_| {})
+    supervise(input, bodies, |frozen| {
+        let waits_in_vain = !frozen && ledger::queued() == 0;
+        assert!(!waits_in_vain, "a member waits in a pool that has no jobs");
+    })
 }
