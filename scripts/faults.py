@@ -120,6 +120,9 @@ UNSEEN: dict[str, str] = {
     "split::force: Release to Relaxed": (
         "the model's heavy barrier is a fence, which releases as much as this does"
     ),
+    "entry::deactivate: Release to Relaxed": (
+        "loom lets the fences of a move and of a count synchronise directly, which C++ does not"
+    ),
     "the light barrier is not a compiler fence": (
         "it emits no instruction, and today's compiler does not swap the accesses"
     ),
