@@ -1,19 +1,17 @@
 //! The list of models, and which flags each takes.
 
-use pending_check::models::better_mutex::BetterMutex;
-use pending_check::models::block_list::{self, BlockList};
-use pending_check::models::forever::Lockers;
-use pending_check::models::futex_mutex::FutexMutex;
-use pending_check::models::original_queue::{self, OriginalQueue};
-use pending_check::models::paxos::Paxos;
-use pending_check::models::rwlock::RwLock;
-use pending_check::models::two_phase_commit::TwoPhaseCommit;
-use pending_check::models::{
-    Variant, dekker, message_passing, spin_lock, store_buffering, ticket_lock,
-};
+use crate::models::better_mutex::BetterMutex;
+use crate::models::block_list::{self, BlockList};
+use crate::models::forever::Lockers;
+use crate::models::futex_mutex::FutexMutex;
+use crate::models::original_queue::{self, OriginalQueue};
+use crate::models::paxos::Paxos;
+use crate::models::rwlock::RwLock;
+use crate::models::two_phase_commit::TwoPhaseCommit;
+use crate::models::{Variant, dekker, message_passing, spin_lock, store_buffering, ticket_lock};
 
 use self::Switch::{Freeze, Liveness, Symmetry};
-use crate::Stop;
+use crate::command::Stop;
 use crate::findings::{Findings, examine};
 use crate::runner::Runner;
 

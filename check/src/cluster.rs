@@ -12,8 +12,9 @@ use std::{env, fs, thread};
 
 use pending_queue::search::Cluster;
 
+use crate::command::{Exit, Stop};
+use crate::hosts;
 use crate::options::Options;
-use crate::{Exit, Stop, hosts};
 
 const SECRET: &str = "PENDING_CHECK_SECRET";
 

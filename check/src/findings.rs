@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use pending_check::models::{Describe, Variable};
+use crate::models::{Describe, Variable};
 use pending_queue::search::{Limit, Step, Trace, Verdict};
 
+use crate::command::{Exit, Stop};
 use crate::runner::Runner;
-use crate::{Exit, Stop};
 
 pub struct Findings {
     pub conclusion: Conclusion,

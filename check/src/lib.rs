@@ -1,3 +1,23 @@
-//! Models of concurrent protocols, for [`pending_queue::search`].
+//! Models of concurrent protocols for [`pending_queue::search`], and the command that checks them.
+//!
+//! Only [`models`] is meant for other programs. The rest is public for the command's own two names,
+//! and for its tests.
 
+#[doc(hidden)]
+pub mod catalog;
+#[cfg(feature = "cluster")]
+mod cluster;
+#[doc(hidden)]
+pub mod command;
+mod findings;
+#[cfg(feature = "cluster")]
+mod hosts;
+#[doc(hidden)]
+pub mod memory;
 pub mod models;
+mod options;
+mod output;
+mod progress;
+mod runner;
+#[doc(hidden)]
+pub mod values;

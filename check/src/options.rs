@@ -5,12 +5,12 @@ use std::num::NonZero;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::Parser;
-use pending_check::models::Variant;
+use crate::models::Variant;
+use clap::{CommandFactory, FromArgMatches, Parser};
 use pending_queue::search::{Checkpoint, Refusal, Search};
 
 use crate::catalog::{self, CATALOG, Entry, Size, Switch};
-use crate::{NAME, memory, values};
+use crate::{memory, values};
 
 pub enum Request {
     /// The help, or the version.
@@ -78,7 +78,7 @@ impl Options {
 
 /// Visits every state of a model, and prints a shortest trace to any violation.
 #[derive(Parser)]
-#[command(name = NAME, version, after_help = after_help())]
+#[command(version, after_help = after_help())]
 #[command(
     no_binary_name = true,
     args_override_self = true,
@@ -198,9 +198,13 @@ Models (the first is the default):"
 }
 
 /// An error is a reason.
-pub fn parse(args: impl IntoIterator<Item = impl Into<OsString>>) -> Result<Request, String> {
+pub fn parse(
+    name: &'static str,
+    args: impl IntoIterator<Item = impl Into<OsString>>,
+) -> Result<Request, String> {
     let args = Vec::from_iter(args.into_iter().map(Into::<OsString>::into));
-    match Flags::try_parse_from(&args) {
+    let matches = Flags::command().name(name).try_get_matches_from(&args);
+    match matches.and_then(|matches| Flags::from_arg_matches(&matches)) {
         Ok(flags) => resolve(flags, args).map(|options| Request::Check(Box::new(options))),
         Err(error) if error.use_stderr() => Err(reason(&error)),
         Err(text) => Ok(Request::Print(text.to_string().trim_end().to_owned())),

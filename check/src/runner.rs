@@ -1,11 +1,11 @@
 //! A search with its checkpoint and its cluster, and the exit code for each way that those fail.
 
-use pending_check::models::Describe;
+use crate::models::Describe;
 use pending_queue::search::{Checkpoint, CheckpointError, Report, Search};
 #[cfg(feature = "cluster")]
 use pending_queue::search::{Cluster, ClusterError};
 
-use crate::{Exit, Stop};
+use crate::command::{Exit, Stop};
 
 pub struct Runner<'a> {
     pub search: Search<'a>,

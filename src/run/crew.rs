@@ -11,7 +11,7 @@ use super::handles::{Hold, StopHandle};
 use super::levels::{Levels, Next};
 use super::member::Member;
 use super::termination::Termination;
-use super::threads::{cores, run_all};
+use super::threads::{Job, cores, run_all};
 use crate::{PendingQueue, Worker, WorkerId};
 
 impl<T: Send> PendingQueue<T> {
@@ -297,8 +297,10 @@ impl<T: Send> Crew<T> {
             *home = Some(state.into_inner());
         };
         let jobs = self.into_members().into_iter().zip(&mut states);
-        let jobs = jobs.map(|(member, home)| || serve(member, home));
-        let spawn_error = run_all(jobs, stack_size);
+        let spawn_error = run_all(
+            &mut jobs.map(|(member, home)| Box::new(|| serve(member, home)) as Job),
+            stack_size,
+        );
 
         RunReport {
             outcome: first_break.outcome(&termination),
@@ -369,7 +371,10 @@ impl<T: Send> Crew<T> {
                 first_break.note(work(state, item, depth, next))
             };
             let members = levels.members(self.workers).into_iter();
-            run_all(members.map(|member| || member.serve(work)), self.stack_size)
+            run_all(
+                &mut members.map(|member| Box::new(|| member.serve(work)) as Job),
+                self.stack_size,
+            )
         };
         RunReport {
             outcome: first_break.outcome(&self.termination),

@@ -25,11 +25,14 @@ pub(super) fn cores() -> usize {
     }
 }
 
+/// Boxed, so that the code which starts threads is compiled once.
+pub(super) type Job<'j> = Box<dyn FnOnce() + Send + 'j>;
+
 /// Runs the first job on this thread and each of the others on its own. A job that gets no thread
 /// is dropped, and its member with it.
 #[cfg(not(loom))]
 pub(super) fn run_all(
-    mut jobs: impl Iterator<Item = impl FnOnce() + Send>,
+    jobs: &mut dyn Iterator<Item = Job<'_>>,
     stack_size: Option<usize>,
 ) -> Option<io::Error> {
     thread::scope(|scope| {
@@ -59,12 +62,11 @@ pub(super) fn run_all(
 /// The same on loom's threads, which have no scope.
 #[cfg(loom)]
 pub(super) fn run_all<'j>(
-    mut jobs: impl Iterator<Item = impl FnOnce() + Send + 'j>,
+    jobs: &mut dyn Iterator<Item = Job<'j>>,
     _stack_size: Option<usize>,
 ) -> Option<io::Error> {
     let own = jobs.next().expect("a crew has at least one member");
-    let spawn = |job| {
-        let job: Box<dyn FnOnce() + 'j> = Box::new(job);
+    let spawn = |job: Job<'j>| {
         // SAFETY: the thread is joined below. After a panic, loom resumes no other thread.
         let job: Box<dyn FnOnce()> = unsafe { std::mem::transmute(job) };
         loom::thread::spawn(job)

@@ -67,44 +67,45 @@
 //! println!("{violation}");
 //! ```
 
-#![deny(unsafe_code)]
+// The layers, from the top down. Each imports only those below it.
+//
+// * `cluster` and `checkpoint` plug into the level loop, through `explore::seams`.
+// * `builder` and `launch` choose the parts of a search, and start it.
+// * `judge` checks goals and liveness, and gives the one verdict.
+// * `explore` has the one level loop, the depth-first loop, and what a worker does with a state.
+// * `seen` has the tables and fingerprints, and `limits` time, memory, stops and progress.
+// * `model` is what a user writes and gets back.
 
-mod arena;
+#![deny(unsafe_code)]
+#![cfg_attr(
+    not(feature = "cluster"),
+    allow(
+        dead_code,
+        unused_imports,
+        reason = "some seams have nothing plugged in"
+    )
+)]
+
+mod builder;
 #[cfg(feature = "checkpoint")]
 mod checkpoint;
 #[cfg(feature = "cluster")]
 mod cluster;
-mod conclusion;
-mod engine;
-mod explorer;
-mod fingerprint;
-mod fingerprint_set;
-mod goals;
-mod graph;
-#[allow(unsafe_code)]
-mod hints;
-mod interner;
-mod liveness;
+mod explore;
+mod judge;
+mod launch;
+mod limits;
 mod model;
-mod monitor;
-mod path;
-mod progress;
-mod report;
 mod seen;
-mod settings;
-mod shared;
-mod table;
-mod trace;
 
+pub use builder::Search;
 #[cfg(feature = "checkpoint")]
 pub use checkpoint::{Checkpoint, CheckpointError};
 #[cfg(feature = "cluster")]
 pub use cluster::{Cluster, ClusterError};
-pub use model::{Failure, Model, Property, ensure};
-pub use monitor::StopHandle;
-pub use report::{Limit, Progress, Refusal, Report, Verdict};
-pub use settings::Search;
-pub use trace::{Fault, Step, Trace, Violation, Witness};
+pub use limits::StopHandle;
+pub use model::{Failure, Fault, Limit, Model, Progress, Property, Refusal, Report};
+pub use model::{Step, Trace, Verdict, Violation, Witness, ensure};
 
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/search.md")]

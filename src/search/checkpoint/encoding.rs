@@ -5,10 +5,26 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::error::{CheckpointError, Result, other_search};
+use crate::search::explore::{self, Codec, Member, Pile, Shared};
+
+/// A worker reads back each of its first states, and then one in so many.
+const ALWAYS_READ_BACK: u64 = 256;
+const READ_BACK_PERIOD: u64 = 256;
+
+/// A frame of states should come to about this many bytes, and the first has this many states.
+const FRAME_BYTES: usize = 64 << 10;
+const FIRST_FRAME_STATES: usize = 16;
+
+pub(crate) fn codec<S: Serialize + DeserializeOwned>() -> Codec<S> {
+    Codec {
+        write: |state, bytes| Ok(encode(state, bytes)?),
+        read: |bytes| Ok(decode(bytes)?),
+    }
+}
 
 /// Adds `value` to the end of `bytes`.
 #[inline]
-pub(in crate::search) fn encode(value: &impl Serialize, bytes: &mut Vec<u8>) -> Result<()> {
+pub(crate) fn encode(value: &impl Serialize, bytes: &mut Vec<u8>) -> Result<()> {
     postcard::serialize_with_flavor(value, Append(bytes))
         .map_err(|error| CheckpointError::Encoding(error.to_string()))
 }
@@ -16,7 +32,7 @@ pub(in crate::search) fn encode(value: &impl Serialize, bytes: &mut Vec<u8>) -> 
 /// Takes a value from the front of `bytes`. They have passed a checksum, so if they are no `T`, they
 /// were written for another type.
 #[inline]
-pub(in crate::search) fn decode<T: DeserializeOwned>(bytes: &mut &[u8]) -> Result<T> {
+pub(crate) fn decode<T: DeserializeOwned>(bytes: &mut &[u8]) -> Result<T> {
     let (value, rest) = postcard::take_from_bytes(bytes).map_err(|_| another_type())?;
     *bytes = rest;
     Ok(value)
@@ -26,20 +42,47 @@ pub(super) fn another_type() -> CheckpointError {
     other_search("its states are of another type")
 }
 
-/// A state that came back changed would be visited in the place of the real one.
-#[cold]
-pub(in crate::search) fn check_round_trip<S>(state: &S) -> Result<()>
-where
-    S: Eq + Serialize + DeserializeOwned,
-{
-    let mut bytes = Vec::new();
-    encode(state, &mut bytes)?;
-    let why = match postcard::take_from_bytes::<S>(&bytes) {
-        Ok((copy, [])) if copy == *state => return Ok(()),
-        Ok(_) => "it comes back changed, so serde may leave out a field".to_owned(),
-        Err(error) => format!("it cannot be read back ({error})"),
-    };
-    Err(CheckpointError::Encoding(why))
+/// One worker's way to write states.
+#[derive(Default)]
+pub(crate) struct Writer {
+    pub(crate) frame: Vec<u8>,
+    written: u64,
+}
+
+impl Writer {
+    /// Nothing is known yet of the size of the states.
+    pub(crate) fn start(member: &mut Member<'_>) {
+        let notes = member.notes();
+        notes.piece_len = notes.piece_len.min(FIRST_FRAME_STATES);
+    }
+
+    /// Adds a state to the frame. One that came back changed would be visited in its place.
+    #[inline]
+    pub(crate) fn put(
+        &mut self,
+        member: &Member<'_>,
+        pile: Pile,
+        index: usize,
+    ) -> explore::Result<()> {
+        let start = self.frame.len();
+        member.write(pile, index, &mut self.frame)?;
+        self.written += 1;
+        if self.written > ALWAYS_READ_BACK && self.written % READ_BACK_PERIOD != 0 {
+            return Ok(());
+        }
+        let why = match member.is_read_as(pile, index, &self.frame[start..]) {
+            Ok(true) => return Ok(()),
+            Ok(false) => "it comes back changed, so serde may leave out a field",
+            Err(_) => "it cannot be read back",
+        };
+        Err(CheckpointError::Encoding(why.to_owned()).into())
+    }
+
+    /// Sizes the member's next pieces by the frame, which has so many states.
+    pub(crate) fn pace(&self, member: &mut Member<'_>, states: usize, shared: &Shared<'_>) {
+        let fitting = states * FRAME_BYTES / self.frame.len();
+        member.notes().piece_len = fitting.clamp(1, shared.piece_len);
+    }
 }
 
 struct Append<'a>(&'a mut Vec<u8>);

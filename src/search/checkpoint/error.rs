@@ -3,7 +3,10 @@
 use std::error::Error;
 use std::{fmt, io};
 
-pub(in crate::search) type Result<T> = std::result::Result<T, CheckpointError>;
+use crate::search::explore::Abort;
+use crate::search::judge::Astray;
+
+pub(crate) type Result<T> = std::result::Result<T, CheckpointError>;
 
 /// Why a search could not start from its [`Checkpoint`](super::Checkpoint), or could not save to it.
 /// Whatever was saved before is still there.
@@ -55,6 +58,14 @@ pub(super) fn damaged(how: impl Into<String>) -> CheckpointError {
     CheckpointError::Damaged(how.into())
 }
 
-pub(super) fn other_search(why: impl Into<String>) -> CheckpointError {
+pub(crate) fn other_search(why: impl Into<String>) -> CheckpointError {
     CheckpointError::OtherSearch(why.into())
+}
+
+/// The checkpoint's error that ended a search, or else whatever did.
+pub(crate) fn from_abort(abort: Abort) -> std::result::Result<CheckpointError, Abort> {
+    match abort.is::<Astray>() {
+        true => Ok(other_search(abort.to_string())),
+        false => abort.downcast().map(|error| *error),
+    }
 }

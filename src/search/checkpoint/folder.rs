@@ -154,7 +154,9 @@ impl Header {
         if checksum != xxh3_64(&bytes[..end]) {
             return Err(broken());
         }
-        let saved: Vec<String> = decode(&mut &bytes[16..end])?;
+        let mut saved: Vec<String> = decode(&mut &bytes[16..end])?;
+        // A cluster's may end with a hash of the bytes of some states, which equal states need not share.
+        saved.retain(|line| !line.starts_with("first states "));
         let most = saved.len().max(identity.len());
         if let Some(n) = (0..most).find(|&n| saved.get(n) != identity.get(n)) {
             let [theirs, ours] = [saved.get(n), identity.get(n)]

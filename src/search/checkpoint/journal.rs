@@ -19,7 +19,7 @@ const HEAD: u64 = 12;
 const BUFFER: usize = 256 << 10;
 
 /// After an error, nothing more may be saved: a flush that failed once can seem to succeed.
-pub(in crate::search) struct Journal(Mutex<Files>);
+pub(crate) struct Journal(Mutex<Files>);
 
 struct Files {
     frames: Locked,
@@ -39,7 +39,7 @@ impl Mark {
 
 impl Journal {
     /// Locks the folder, which must be new or have this identity. No save is changed.
-    pub(in crate::search) fn open(folder: &Path, identity: &[String]) -> Result<Self> {
+    pub(crate) fn open(folder: &Path, identity: &[String]) -> Result<Self> {
         let (frames, saves) = folder::open(folder, identity)?;
         Ok(Self(Mutex::new(Files {
             frames,
@@ -54,13 +54,13 @@ impl Journal {
     }
 
     /// How many whole saves there are.
-    pub(in crate::search) fn saves(&self) -> u64 {
+    pub(crate) fn saves(&self) -> u64 {
         self.files().saves.marks.len() as u64
     }
 
     /// Gives `each` the offset and the contents of every frame in the first `saves` saves. They
     /// can be trusted only once this has returned. `each` must not call the journal.
-    pub(in crate::search) fn replay(
+    pub(crate) fn replay(
         &self,
         saves: u64,
         mut each: impl FnMut(u64, &[u8]) -> Result<()>,
@@ -89,7 +89,7 @@ impl Journal {
     }
 
     /// Drops all that follows the first `saves` saves. It must come before the first `append`.
-    pub(in crate::search) fn rewind(&self, saves: u64) -> Result<()> {
+    pub(crate) fn rewind(&self, saves: u64) -> Result<()> {
         let mut files = self.files();
         let end = files.saves.end_of(saves as usize);
         files.saves.truncate(saves as usize)?;
@@ -102,7 +102,7 @@ impl Journal {
     }
 
     /// Adds a frame, and returns its offset.
-    pub(in crate::search) fn append(&self, frame: &[u8]) -> Result<u64> {
+    pub(crate) fn append(&self, frame: &[u8]) -> Result<u64> {
         let length = u32::try_from(frame.len()).map_err(io::Error::other)?;
         let checksum = xxh3_64(frame);
         let mut files = self.files();
@@ -119,7 +119,7 @@ impl Journal {
     }
 
     /// Replaces `frame` with the one at `offset`.
-    pub(in crate::search) fn read(&self, offset: u64, frame: &mut Vec<u8>) -> Result<()> {
+    pub(crate) fn read(&self, offset: u64, frame: &mut Vec<u8>) -> Result<()> {
         let files = self.files();
         let checksum = match files.buffer_start().and_then(|at| offset.checked_sub(at)) {
             Some(at) => read_frame(&files.buffer[at as usize..], frame)?,
@@ -133,7 +133,7 @@ impl Journal {
     }
 
     /// Makes all the frames so far outlive a crash.
-    pub(in crate::search) fn save(&self) -> Result<()> {
+    pub(crate) fn save(&self) -> Result<()> {
         let mut files = self.files();
         files.write()?;
         files.frames.0.sync_data()?;

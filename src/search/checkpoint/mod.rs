@@ -1,19 +1,14 @@
 //! A breadth-first search that outlives its process. `docs/checkpoints.md` specifies the files.
 //!
-//! Each new state is added to a journal, with the number of its parent there. A save adds which of
-//! the states have been visited. So the journal is the seen set, the frontier and the traces at
-//! once, and holds nothing that depends on the number of workers or on a state's `Hash`.
+//! `single` is the log of one process. A cluster has its own, on the other modules.
 
 pub(super) mod encoding;
 mod error;
 mod folder;
-mod frontier;
-pub(super) mod journal;
-mod levels;
-mod resume;
-mod store;
-mod transitions;
-mod writer;
+mod journal;
+pub(super) mod resume;
+pub(super) mod saver;
+mod single;
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -22,12 +17,14 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub use self::error::CheckpointError;
-use self::journal::Journal;
-use super::engine;
-use super::model::Model;
-use super::report::Report;
-use super::settings::{Search, Settings};
-use super::shared::Shared;
+pub(super) use self::error::{from_abort, other_search};
+use self::saver::Saver;
+use self::single::{Single, Store};
+use super::builder::Search;
+use super::explore::{self, Alone, Run, Setup, Traces};
+use super::judge;
+use super::launch::{Conduct, Launch};
+use super::model::{Model, Report};
 
 /// Where a search saves itself, and how often. See [`Search::run_with_checkpoint`].
 #[derive(Clone, Debug)]
@@ -107,51 +104,44 @@ impl Search<'_> {
     where
         M: Model<State: Serialize + DeserializeOwned>,
     {
-        let outcome = self.launch(|settings, monitor, announce| {
-            if settings.depth_first {
-                return Err(CheckpointError::DepthFirst);
-            }
-            let identity = identity(&checkpoint.name, &settings, model);
-            let journal = Journal::open(&checkpoint.folder, &identity)?;
-            let mut report = engine::supervise::<M, _>(monitor, || {
-                let attempt = |store: store::Store<'_>, saved, is_symmetric| {
-                    let shared =
-                        Shared::new(model, settings, monitor, announce, is_symmetric).logged();
-                    levels::search(&shared, &store, saved, checkpoint.interval)
-                };
-                let (store, saved) = store::Store::open(&journal)?;
-                let is_symmetric = saved.as_ref().is_some_and(|s| s.summary.is_symmetric);
-                match attempt(store, saved, is_symmetric)? {
-                    Some(report) => Ok::<_, CheckpointError>(report),
-                    None => {
-                        let report = attempt(store::Store::new(&journal), None, true)?;
-                        Ok(report.expect("a search with symmetry does not start again"))
-                    }
-                }
-            })?;
-            report.elapsed = monitor.now();
-            Ok(*report)
+        let launch = match self.launch(model) {
+            Ok(launch) => launch,
+            Err(refusal) => return Ok(Report::refused(refusal)),
+        };
+        let (codec, mut report) = (encoding::codec(), None);
+        let result = search(&launch, checkpoint, &mut |setup, attempt| {
+            report = Some(launch.conduct(model, setup, Some(&codec), attempt)?);
+            Ok(())
         });
-        outcome.unwrap_or_else(|refusal| Ok(Report::refused(refusal)))
+        result.map_err(|abort| from_abort(abort).expect("only the checkpoint can fail"))?;
+        Ok(*report.expect("the search has been conducted"))
     }
 }
 
-/// What a search must have in common with the one that it goes on from.
-pub(super) fn identity(name: &str, settings: &Settings, model: &impl Model) -> Vec<String> {
-    let storage = match settings.fingerprints {
-        true => format!("fingerprints with seed {}", settings.fingerprint_seed),
-        false => "whole states".to_owned(),
-    };
-    let mut lines = vec![format!("model {name}"), storage];
-    for (kind, properties) in [
-        ("invariant", model.invariants()),
-        ("goal", model.goals()),
-        ("sometimes", model.sometimes()),
-        ("always eventually", model.always_eventually()),
-    ] {
-        lines.extend(properties.iter().map(|p| format!("{kind} {}", p.name())));
+fn search(
+    launch: &Launch<'_>,
+    checkpoint: &Checkpoint,
+    conduct: &mut Conduct<'_>,
+) -> explore::Result<()> {
+    if launch.settings.depth_first {
+        return Err(CheckpointError::DepthFirst.into());
     }
-    lines
+    let saver = Saver::open(checkpoint, &checkpoint.folder, None, launch, &Alone)?;
+    let (store, saved) = Store::open(&saver.journal)?;
+    let setup = Setup {
+        traces: Traces::Log,
+        is_symmetric: saved
+            .as_ref()
+            .is_some_and(|saved| saved.summary.is_symmetric),
+        ..launch.setup(&Alone)
+    };
+    conduct(setup, &|shared, members| {
+        let fresh = Store::new(&saver.journal);
+        let saved = (saved.as_ref()).filter(|it| it.summary.is_symmetric == shared.is_symmetric);
+        let log = Single::new(shared, &saver, saved.map_or(&fresh, |_| &store), saved);
+        let (peers, log) = (&Alone, Some(&log as _));
+        judge::search(Run { shared, peers, log }, members)
+    })
 }
 
 #[cfg(doctest)]

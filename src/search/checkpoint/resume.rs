@@ -1,222 +1,269 @@
-//! Fills the seen set from a journal, and tests that this model could have written it.
+//! Fills the seen set from a checkpoint, and tests that this model could have written it.
 //!
 //! Nothing here writes to the folder.
 
 use std::collections::HashSet;
-use std::ops::ControlFlow::{Break, Continue};
-use std::sync::atomic::Ordering::Relaxed;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-use serde::de::DeserializeOwned;
-
-use super::error::{Result, damaged, other_search};
-use super::store::{Block, Saved, Store, Summary};
-use super::transitions::Names;
-use super::writer::Piece;
-use crate::search::engine;
-use crate::search::explorer::Explorer;
-use crate::search::graph::Recorder;
-use crate::search::model::Model;
-use crate::search::path::Path;
-use crate::search::seen::{Id, Storage};
-use crate::search::shared::{Pending, Place, Shared};
-use crate::{Outcome, PendingQueue};
+use super::error::other_search;
+use crate::search::explore::{Abort, Member, Piece, Pile, Place, Result, Run, Sight, Spot};
+use crate::search::explore::{Standing, Status, Stretch};
+use crate::search::judge;
+use crate::search::seen::Storage;
 
 /// The first states are visited again, and then one in this many, or fewer in a large search.
 const SAMPLE_PERIOD: u64 = 64;
 const MOST_SAMPLES: u64 = 1024;
 
-struct Resumption<'a, M: Model> {
-    shared: &'a Shared<'a, M>,
-    store: &'a Store<'a>,
-    names: &'a Names,
-    summary: &'a Summary,
-    initial: HashSet<&'a M::State>,
-    /// State after state, whether each goal and each liveness property holds.
-    marks: Mutex<Vec<bool>>,
+/// The saved states of one process, in *blocks* of one depth each. Their depths never fall.
+pub(crate) trait Archive: Sync {
+    /// Opens a block's states, with their depths and paths.
+    fn read(&self, member: &mut Member<'_>, block: u64) -> Result<()>;
+
+    fn is_visited(&self, place: &Place) -> bool;
+
+    /// Is told whether each goal and each liveness property holds in a visited state.
+    fn note_marks(&self, _place: &Place, _marks: &[bool]) {}
+
+    /// Is shown the states that a member has found, which have their ids.
+    fn note_found(&self, _member: &mut Member<'_>) {}
 }
 
-/// One worker's part.
-struct Loader<'a, M: Model> {
-    explorer: Explorer<'a, M>,
-    frame: Vec<u8>,
-    /// For each `sometimes` property, the first visited state that meets it.
-    witnesses: Vec<Option<Pending<M::State>>>,
+/// What a save says.
+pub(crate) struct Contents {
+    pub(crate) blocks: u64,
+    /// The last so many blocks are the frontier, which is kept in memory.
+    pub(crate) frontier_blocks: u64,
+    /// The states of this process that are to be visited, but stay on disk until then.
+    pub(crate) left_on_disk: u64,
+    /// The level that is being visited. This and the rest are of all the processes.
+    pub(crate) depth: u64,
+    /// The states in that level and all before it.
+    pub(crate) entered: u64,
+    pub(crate) states: u64,
+    /// Those of the visited states.
+    pub(crate) transitions: u64,
 }
 
-/// Returns the transitions of the visited states, if those are kept. The search may have been
-/// interrupted meanwhile, or have seen a collision, and must then go no further.
-pub(super) fn resume<'a, M: Model<State: DeserializeOwned>>(
-    shared: &'a Shared<'a, M>,
-    store: &'a Store<'a>,
-    names: &'a Names,
-    saved: &'a Saved,
-) -> Result<Option<Recorder>> {
-    let (summary, count) = (&saved.summary, store.len());
-    let width = shared.goals.len() + shared.liveness.len();
+struct Resumption<'r> {
+    run: Run<'r>,
+    archive: &'r dyn Archive,
+    contents: &'r Contents,
+    /// The plain hashes of the initial states.
+    initial: HashSet<u64>,
+    /// Relaxed: it only spaces the samples.
+    loaded: AtomicU64,
+    samples: Mutex<Vec<Sample>>,
+}
+
+/// A state that is to be visited again.
+struct Sample {
+    block: u64,
+    index: usize,
+}
+
+type Job<'j> = dyn Fn(&mut Member<'_>, u64) -> Result<()> + Sync + 'j;
+
+/// Gives `out` the frontier that is kept in memory. If the result `is_over`, a limit or a collision
+/// has cut this short, and the search must go no further.
+pub(crate) fn resume(
+    run: Run<'_>,
+    members: &mut Vec<Member<'_>>,
+    archive: &dyn Archive,
+    contents: &Contents,
+    out: &mut dyn FnMut(Piece),
+) -> Result<Standing> {
+    let (shared, counts) = (run.shared, &run.shared.counts);
+    let mut initial = HashSet::new();
+    for index in 0..shared.initial_states {
+        members[0].open_initial(index);
+        initial.insert(members[0].hash());
+        members[0].truncate(Pile::Open, 0);
+    }
+    let (loaded, samples) = Default::default();
     let resumption = Resumption {
-        shared,
-        store,
-        names,
-        summary,
-        initial: shared.initial.iter().collect(),
-        marks: Mutex::new(vec![false; count as usize * width]),
+        run,
+        archive,
+        contents,
+        initial,
+        loaded,
+        samples,
     };
-    let recorder = resumption.run(&saved.transitions)?;
-    let counts = &shared.counts;
-    counts.found.store(count, Relaxed);
-    counts.visited.store(summary.visited_count(), Relaxed);
-    counts.transitions.store(summary.transitions, Relaxed);
-    counts.depth.store(summary.depth, Relaxed);
-    Ok(recorder)
-}
-
-pub(super) fn is_cut_short(shared: &Shared<'_, impl Model>) -> bool {
-    shared.monitor.interruption().is_some() || shared.has_collision.load(Relaxed)
-}
-
-impl<'a, M: Model<State: DeserializeOwned>> Resumption<'a, M> {
-    fn run(&self, transitions: &[u64]) -> Result<Option<Recorder>> {
-        let (shared, count) = (self.shared, self.store.len());
-        let mut loaders = self.load_all()?;
-        if is_cut_short(shared) {
-            return Ok(None);
+    // What happens here has been recorded before.
+    let recorders = Vec::from_iter(members.iter_mut().map(|it| it.notes().recorder.take()));
+    let unvisited = resumption.load_all(members, out)? + contents.left_on_disk;
+    let total = resumption.test_model(members)?;
+    for (member, recorder) in members.iter_mut().zip(recorders) {
+        member.notes().recorder = recorder;
+        if total.is_over {
+            // Their anchors may be missing.
+            member.notes().witnesses.clear();
         }
+    }
+    if shared.partition.rank == 0 {
+        counts
+            .found
+            .fetch_add(contents.states.wrapping_sub(total.found), Relaxed);
+    }
+    let transitions = if shared.partition.rank == 0 {
+        contents.transitions
+    } else {
+        0
+    };
+    counts.transitions.store(transitions, Relaxed);
+    (counts.visited).store(shared.found().saturating_sub(unvisited), Relaxed);
+    let total = Status::gather(run, &mut Vec::from_iter(members))?;
+    let mut standing = Standing::new(shared, total, contents.depth, contents.entered);
+    standing.resumed = contents.states;
+    Ok(standing)
+}
+
+impl Resumption<'_> {
+    /// Returns how many states `out` has got.
+    fn load_all(&self, members: &mut Vec<Member<'_>>, out: &mut dyn FnMut(Piece)) -> Result<u64> {
+        let (run, shared, contents) = (self.run, self.run.shared, self.contents);
+        let first_kept = contents.blocks - contents.frontier_blocks;
+        let load = &|member: &mut Member<'_>, block| self.load(member, block);
+        self.round(members, 0..first_kept, load, &|member| {
+            self.archive.note_found(member);
+            member.truncate(Pile::Found, 0);
+        })?;
+        let behind = shared.found();
+        self.round(members, first_kept..contents.blocks, load, &|_| ())?;
+        for member in members.iter_mut() {
+            // One that another process had saved comes without its depth.
+            for index in 0..member.len(Pile::Found) {
+                member.place(Pile::Found, index).depth = contents.depth as u32;
+            }
+            Run { log: None, ..run }.hand_on(member, 1, out)?;
+        }
+        Ok(shared.found() - behind)
+    }
+
+    /// Fails if the model has been edited in a way that shows. Returns the status after the test.
+    fn test_model(&self, members: &mut Vec<Member<'_>>) -> Result<Status> {
+        let (run, shared, contents) = (self.run, self.run.shared, self.contents);
+        let loaded = Status::gather(run, &mut Vec::from_iter(&mut *members))?;
         // Another build has other fingerprints, and two of those may be equal by chance.
-        if shared.found() != count && shared.storage != Storage::Fingerprints {
-            return Err(other_search("this model takes two of its states for one"));
+        let may_be_fewer = shared.storage == Storage::Fingerprints || loaded.is_over;
+        if loaded.found > contents.states || loaded.found < contents.states && !may_be_fewer {
+            return Err(other_search("this model counts its states otherwise").into());
         }
-        for (property, witness) in shared.witnesses.iter().enumerate() {
-            let met = (loaders.iter_mut()).filter_map(|each| each.witnesses[property].take());
-            if let Some(first) = met.min_by_key(|each| each.place.path.number()) {
-                witness.get_or_init(|| Box::new(first));
-            }
+        let total = self.visit_again(members)?;
+        if total.found > loaded.found || total.has_finding || total.needs_symmetry {
+            return Err(other_search("this model does not behave as its model did").into());
+        } else if !total.is_over {
+            self.retrace_newest(members)?;
         }
-        drop(loaders);
-        self.visit_again()?;
-        if let Some(last) = count.checked_sub(1) {
-            self.store.trace_to(shared.model, last)?;
-        }
-        self.names.end_resumed(count);
-        self.load_transitions(transitions)
+        Ok(total)
     }
 
-    fn load_all(&self) -> Result<Vec<Loader<'a, M>>> {
-        let (shared, settings) = (self.shared, &self.shared.settings);
-        let builder = PendingQueue::builder().process_barrier(settings.process_barrier);
-        let blocks = builder.build();
-        blocks.worker().extend(self.store.blocks().iter().cloned());
-        let loader = |_| Loader {
-            explorer: Explorer::new(shared),
-            frame: Vec::new(),
-            witnesses: vec![None; shared.sometimes.len()],
-        };
-        let crew = engine::crew::<M, _>(&blocks, settings.workers);
-        let report = crew.run_with(loader, |loader, block, _| match self.load(loader, &block) {
-            Err(error) => Break(Some(error)),
-            Ok(()) if is_cut_short(shared) => Break(None),
-            Ok(()) => Continue(()),
-        });
-        match report.outcome {
-            Outcome::Broke(Some(error)) => Err(error),
-            _ => Ok(report.states),
-        }
-    }
-
-    fn load(&self, loader: &mut Loader<'a, M>, block: &Block) -> Result<()> {
-        let shared = self.shared;
-        let (mut names, mut marks) = (Vec::new(), Vec::new());
-        let mut name = |Pending { place, .. }| names.push((place.id, place.path.number()));
-        let mut flow = Continue(());
-        self.store.read(block, &mut loader.frame, |entry| {
-            let (number, state) = (entry.number, entry.state);
-            if block.depth == 0 && !self.initial.contains(&state) {
-                return Err(other_search("it has another initial state"));
-            }
-            let place = Place {
-                id: Id::NONE,
-                path: Path::from_number(number),
-                depth: block.depth,
-            };
-            let pending = Pending { state, place };
-            if self.summary.has_visited(number) {
-                self.check(&pending, &mut loader.witnesses)?;
-            }
-            let properties = shared.goals.iter().chain(&shared.liveness);
-            marks.extend(properties.map(|each| each.holds(&pending.state)));
-            if flow.is_continue() {
-                flow = loader.explorer.restore(pending, &mut name);
+    /// A round in which the members offer states, for each of `jobs`. `take` gets what they find.
+    fn round(
+        &self,
+        members: &mut Vec<Member<'_>>,
+        jobs: Range<u64>,
+        offer: &Job<'_>,
+        take: &(dyn Fn(&mut Member<'_>) + Sync),
+    ) -> Result<()> {
+        let (run, queue) = (self.run, self.run.queue());
+        queue
+            .worker()
+            .extend(jobs.map(|job| Piece::on_disk(0, job..job)));
+        run.drain(&queue, members, &|member, piece, _| {
+            if run.shared.monitor.interruption().is_some() {
+                run.shared.give_up();
+            } else if !run.shared.is_over() {
+                offer(member, piece.numbers.start)?;
+                member.truncate(Pile::Open, 0);
+                while run.peers.trade(run.shared, member)? {}
+                take(member);
             }
             Ok(())
         })?;
-        // What breaks either of these also cuts the search short.
-        let _ = loader.explorer.flush(&mut name);
-        self.names.add(names.into_iter());
-        let start = block.numbers.start as usize * (shared.goals.len() + shared.liveness.len());
-        let mut all = self.marks.lock().unwrap_or_else(PoisonError::into_inner);
-        all[start..][..marks.len()].copy_from_slice(&marks);
+        let take_some = &mut |member: &mut Member<'_>| {
+            take(member);
+            Ok(())
+        };
+        run.settle(&mut Vec::from_iter(&mut *members), take_some)?;
+        members.iter_mut().for_each(take);
         Ok(())
     }
 
-    /// Tests a visited state's properties again.
-    fn check(
-        &self,
-        pending: &Pending<M::State>,
-        witnesses: &mut [Option<Pending<M::State>>],
-    ) -> Result<()> {
-        let (shared, Pending { state, place }) = (self.shared, pending);
-        if let Some(broken) = shared.invariants.iter().find(|each| !each.holds(state)) {
-            let why = format!("a state that it passed breaks `{}`", broken.name());
-            return Err(other_search(why));
-        }
-        for (property, witness) in shared.sometimes.iter().zip(witnesses) {
-            let is_later = |known: &Pending<_>| known.place.path.number() > place.path.number();
-            if witness.as_ref().is_none_or(is_later) && property.holds(state) {
-                *witness = Some(pending.clone());
+    fn load(&self, member: &mut Member<'_>, block: u64) -> Result<()> {
+        self.archive.read(member, block)?;
+        let (shared, count, mut marks) = (self.run.shared, member.len(Pile::Open), Vec::new());
+        let first = self.loaded.fetch_add(count as u64, Relaxed);
+        let period = SAMPLE_PERIOD.max(self.contents.states / MOST_SAMPLES);
+        for index in (0..count).rev().take_while(|_| !shared.is_over()) {
+            let place = *member.place(Pile::Open, index);
+            if place.depth == 0 && !self.initial.contains(&member.hash()) {
+                return Err(other_search("it has another initial state").into());
             }
+            if self.archive.is_visited(&place) {
+                if !member.check(&mut marks) {
+                    return Err(self.broken_invariant(member));
+                }
+                self.archive.note_marks(&place, &marks);
+                let number = first + index as u64;
+                if number < SAMPLE_PERIOD || number % period == 0 {
+                    let mut samples = self.samples.lock().unwrap_or_else(PoisonError::into_inner);
+                    samples.push(Sample { block, index });
+                }
+            }
+            member.offer(None);
         }
         Ok(())
+    }
+
+    fn broken_invariant(&self, member: &mut Member<'_>) -> Abort {
+        let Some(Sight::Invariant(number)) = member.notes().finding.map(|spot| spot.sight) else {
+            unreachable!("a check fails only at an invariant")
+        };
+        let name = &self.run.shared.names.invariants[number as usize];
+        other_search(format!("a state that it passed breaks `{name}`")).into()
     }
 
     /// The initial states, and the successors of visited states, must all be known.
-    fn visit_again(&self) -> Result<()> {
-        let (mut explorer, mut is_new) = (Explorer::new(self.shared), false);
-        let (mut frontier, mut frame) = (|_| is_new = true, Vec::new());
-        explorer.recorder = None;
-        let period = SAMPLE_PERIOD.max(self.store.len() / MOST_SAMPLES);
-        let later = (SAMPLE_PERIOD..self.store.len()).step_by(period as usize);
-        let mut is_whole = explorer.begin(&mut frontier).is_continue();
-        for number in (0..SAMPLE_PERIOD).chain(later) {
-            if is_whole && self.summary.has_visited(number) {
-                let mut piece = Piece::on_disk(number..number + 1);
-                piece.load(self.store, self.names, &mut frame)?;
-                is_whole = (piece.states).all(|s| explorer.visit(s, &mut frontier).is_continue());
-            }
-        }
-        is_whole = is_whole && explorer.flush(&mut frontier).is_continue();
-        if is_new || explorer.finding.is_some() || !is_whole && !is_cut_short(self.shared) {
-            return Err(other_search("this model does not behave as its model did"));
-        }
-        Ok(())
+    fn visit_again(&self, members: &mut Vec<Member<'_>>) -> Result<Status> {
+        let samples =
+            std::mem::take(&mut *self.samples.lock().unwrap_or_else(PoisonError::into_inner));
+        self.run.offer_initial_states(&mut members[0]);
+        let visit = |member: &mut Member<'_>, number: u64| {
+            let Sample { block, index } = samples[number as usize];
+            self.archive.read(member, block)?;
+            member.truncate(Pile::Open, index + 1);
+            member.visit(&Stretch {
+                pile: Pile::Open,
+                most: 1,
+                room: usize::MAX,
+                first_number: 0,
+            });
+            Ok(())
+        };
+        self.round(members, 0..samples.len() as u64, &visit, &|member| {
+            member.truncate(Pile::Found, 0)
+        })?;
+        Status::gather(self.run, &mut Vec::from_iter(members))
     }
 
-    fn load_transitions(&self, offsets: &[u64]) -> Result<Option<Recorder>> {
-        let (shared, store) = (self.shared, self.store);
-        if !shared.keeps_graph {
-            return Ok(None);
+    /// The model must go the way to one of the deepest states.
+    fn retrace_newest(&self, members: &mut Vec<Member<'_>>) -> Result<()> {
+        let (member, mut spots) = (&mut members[0], Vec::new());
+        if let Some(block) = self.contents.blocks.checked_sub(1) {
+            self.archive.read(member, block)?;
         }
-        let marks = self.marks.lock().unwrap_or_else(PoisonError::into_inner);
-        let (mut recorder, mut frame) = (Recorder::new(), Vec::new());
-        for &offset in offsets {
-            if is_cut_short(shared) {
-                return Ok(None);
-            }
-            store.journal.read(offset, &mut frame)?;
-            (self.names).read(shared, store, &frame, &marks, &mut recorder)?;
+        if let Some(index) = member.len(Pile::Open).checked_sub(1) {
+            let (place, hash) = (*member.place(Pile::Open, index), Some(member.hash()));
+            spots.push(Spot {
+                place,
+                sight: Sight::Witness(0),
+                hash,
+            });
         }
-        if recorder.nodes() as u64 != self.summary.visited_count() {
-            return Err(damaged("the transitions of some states are missing"));
-        }
-        Ok(Some(recorder))
+        member.truncate(Pile::Open, 0);
+        judge::nearest(self.run, &mut Vec::from_iter(members), spots).map(drop)
     }
 }

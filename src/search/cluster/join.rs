@@ -21,12 +21,12 @@ use hmac::{Hmac, Mac};
 use sha2::{Digest, Sha256};
 
 use super::{Cluster, ClusterError};
-use crate::search::model::Model;
-use crate::search::seen;
-use crate::search::settings::Settings;
+use crate::search::explore::plain_hash;
+use crate::search::launch::Launch;
+use crate::search::model::{Model, enabled};
 
 /// Its number goes up with any change to what processes send.
-const PROTOCOL: &[u8; 16] = b"pending-queue 1\n";
+const PROTOCOL: &[u8; 16] = b"pending-queue 2\n";
 /// The most callers that are heard at once, beyond the cluster's own.
 const MOST_STRANGERS: usize = 64;
 /// The longest wait for each message of a greeting.
@@ -35,41 +35,40 @@ const SAMPLE: usize = 256;
 
 type Bytes = [u8; 32];
 
-/// The initial states and the first that follow, breadth-first and with repeats.
-pub(super) fn sample<M: Model>(model: &M) -> Vec<M::State> {
+/// The hashes of the initial states and the first that follow, breadth-first and with repeats.
+pub(super) fn sample<M: Model>(model: &M) -> Vec<u64> {
     let (mut states, invariants) = (model.initial_states(), model.invariants());
-    let (mut next, mut actions) = (0, Vec::new());
-    while next < states.len() && states.len() < SAMPLE {
-        let from = states[next].clone();
-        if !states[..next].contains(&from) && invariants.iter().all(|each| each.holds(&from)) {
-            model.actions(&from, &mut actions);
-        }
-        for action in actions.drain(..).take(SAMPLE) {
-            let mut state = from.clone();
-            if model.apply(&mut state, &action).is_ok() {
-                states.push(state);
+    let mut hashes = Vec::new();
+    while let Some(from) = states.get(hashes.len()).cloned() {
+        let hash = plain_hash(&from);
+        let is_wanted = states.len() < SAMPLE && !hashes.contains(&hash);
+        hashes.push(hash);
+        if is_wanted && invariants.iter().all(|each| each.holds(&from)) {
+            for action in enabled(model, &from).iter().take(SAMPLE) {
+                let mut state = from.clone();
+                if model.apply(&mut state, action).is_ok() {
+                    states.push(state);
+                }
             }
         }
-        next += 1;
     }
-    states
+    hashes
 }
 
 /// A digest of all that the processes must agree on.
 ///
-/// That includes the hashes of the first few states. They tell apart most models that were given
-/// one name, and builds that hash differently.
-pub(super) fn job<M: Model>(model: &M, cluster: &Cluster, settings: &Settings) -> Bytes {
-    let properties = [model.invariants(), model.goals(), model.sometimes()];
-    let names = properties.each_ref();
-    let names = names.map(|kind| Vec::from_iter(kind.iter().map(|each| each.name())));
-    let hashes = Vec::from_iter(sample(model).iter().map(seen::hash));
+/// That includes the `sample`, which tells apart most models that were given one name, and builds
+/// that hash differently.
+pub(super) fn job(cluster: &Cluster, launch: &Launch<'_>, sample: &[u64]) -> Bytes {
+    let Launch {
+        settings, names, ..
+    } = launch;
     let job = (
         (env!("CARGO_PKG_VERSION"), &cluster.job),
         (cluster.roster.ranks(), cluster.checkpoint.is_some()),
         settings.fingerprints.then_some(settings.fingerprint_seed),
         (settings.max_states, settings.max_depth),
-        (names, hashes),
+        (&names.invariants, &names.goals, &names.sometimes, sample),
     );
     Sha256::digest(postcard::to_stdvec(&job).expect("these types serialise")).into()
 }

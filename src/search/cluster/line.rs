@@ -4,23 +4,33 @@
 //! messages only. When no more can come, the failure is recorded here, and timely is told that the
 //! peer has said goodbye. That cannot make a round seem complete: only the peer's own word does.
 
-use std::io::{self, BufReader, Cursor, ErrorKind, Read, Write};
+use std::io::{self, ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpStream};
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use timely::communication::allocator::zero_copy::stream::Stream;
+use timely::communication::networking::MessageHeader;
 
 use super::{ClusterError, Roster};
 
-/// timely's header is six big-endian words. The fifth is the length of the body, or 0 for goodbye.
-const HEADER: usize = 48;
-const LENGTH: usize = 32;
+/// What timely takes for a peer's last word: a message without a body.
+const GOODBYE: MessageHeader = MessageHeader {
+    channel: 0,
+    source: 0,
+    target_lower: 0,
+    target_upper: 0,
+    length: 0,
+    seqno: 0,
+};
 
 pub(super) struct Line {
-    socket: BufReader<TcpStream>,
+    socket: TcpStream,
     peer: Arc<Peer>,
-    message: Cursor<Vec<u8>>,
+    /// What has come. The bytes that are `ready` belong to whole messages, and are yet to be read.
+    bytes: Vec<u8>,
+    ready: Range<usize>,
     is_last: bool,
 }
 
@@ -56,26 +66,31 @@ impl Line {
 
     fn to(peer: Arc<Peer>, socket: TcpStream) -> Self {
         Self {
-            socket: BufReader::new(socket),
+            socket,
             peer,
-            message: Cursor::default(),
+            bytes: Vec::new(),
+            ready: 0..0,
             is_last: false,
         }
     }
 
+    /// Waits until there is a whole message.
     fn receive(&mut self) -> io::Result<()> {
-        let message = self.message.get_mut();
-        message.resize(HEADER, 0);
-        self.socket.read_exact(message)?;
-        let length = message[LENGTH..]
-            .first_chunk()
-            .expect("it is in the header");
-        let length = u64::from_be_bytes(*length);
-        self.is_last = length == 0;
-        match self.socket.by_ref().take(length).read_to_end(message)? as u64 {
-            read if read == length => Ok(()),
-            _ => Err(ErrorKind::UnexpectedEof.into()),
+        self.bytes.drain(..self.ready.end);
+        self.ready = 0..0;
+        let mut buffer = [0; 64 << 10];
+        while self.ready.is_empty() {
+            match self.socket.read(&mut buffer) {
+                Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                count => self.bytes.extend(&buffer[..count?]),
+            }
+            while let Some(header) = MessageHeader::try_read(&self.bytes[self.ready.end..]) {
+                self.ready.end += header.required_bytes();
+                self.is_last |= header.length == 0;
+            }
         }
+        Ok(())
     }
 
     /// Records the failure, and wakes whoever else waits on this socket.
@@ -86,26 +101,29 @@ impl Line {
         };
         let error = self.peer.roster.blame(self.peer.rank, reason);
         let _ = self.peer.failure.set(error);
-        let _ = self.socket.get_ref().shutdown(Shutdown::Both);
+        let _ = self.socket.shutdown(Shutdown::Both);
     }
 }
 
 impl Read for Line {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.message.position() == self.message.get_ref().len() as u64 && !self.is_last {
-            self.message.set_position(0);
+        if self.ready.is_empty() && !self.is_last {
             if let Err(error) = self.receive() {
                 self.fail(&error);
-                (self.message, self.is_last) = (Cursor::new(vec![0; HEADER]), true);
+                self.bytes.clear();
+                GOODBYE.write_to(&mut self.bytes)?;
+                (self.ready, self.is_last) = (0..self.bytes.len(), true);
             }
         }
-        self.message.read(buffer)
+        let count = (&self.bytes[self.ready.clone()]).read(buffer)?;
+        self.ready.start += count;
+        Ok(count)
     }
 }
 
 impl Write for Line {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if let Err(error) = self.socket.get_mut().write_all(bytes) {
+        if let Err(error) = self.socket.write_all(bytes) {
             self.fail(&error);
         }
         Ok(bytes.len())
@@ -118,7 +136,7 @@ impl Write for Line {
 
 impl Stream for Line {
     fn try_clone(&self) -> io::Result<Self> {
-        let socket = self.socket.get_ref().try_clone()?;
+        let socket = self.socket.try_clone()?;
         Ok(Self::to(Arc::clone(&self.peer), socket))
     }
 
@@ -128,7 +146,7 @@ impl Stream for Line {
     }
 
     fn shutdown(&self, how: Shutdown) -> io::Result<()> {
-        let _ = self.socket.get_ref().shutdown(how);
+        let _ = self.socket.shutdown(how);
         Ok(())
     }
 }

@@ -17,7 +17,6 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 use std::{io, mem};
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use timely::WorkerConfig;
 use timely::communication::Hooks;
@@ -115,7 +114,7 @@ impl Link {
         }
     }
 
-    /// A parcel of this round, if one is at hand. Not to be called during `end_round`.
+    /// A parcel of this round, if one is at hand. Not to be called once it is closed.
     #[inline]
     pub(super) fn poll(&self) -> Option<Parcel> {
         if self.waiting.load(Relaxed) == 0 {
@@ -126,42 +125,24 @@ impl Link {
         Some(arrival.expect("a round does not end before it is closed"))
     }
 
-    /// Says that this process sends no more in this round, and hands over the rest of its parcels.
-    pub(super) fn end_round(&self, each: &mut dyn FnMut(Parcel)) -> Result<(), ClusterError> {
+    /// Says that this process sends no more in this round.
+    pub(super) fn close_round(&self) {
         self.order(Order::CloseRound);
-        let arrivals = self.arrivals.lock().unwrap_or_else(PoisonError::into_inner);
-        loop {
-            match (arrivals.recv(), self.failure.get()) {
-                (_, Some(failure)) => return Err(failure.clone()),
-                (Err(_), None) => return Err(self.fail(self.roster.rank, "lost its link")),
-                (Ok(None), None) => return Ok(()),
-                (Ok(Some(parcel)), None) => {
-                    self.waiting.fetch_sub(1, Relaxed);
-                    each(parcel);
-                }
-            }
-        }
     }
 
-    /// A round in which each process tells all the others one thing. Returns those by rank.
-    pub(super) fn gather<T>(&self, ours: &T) -> Result<Vec<T>, ClusterError>
-    where
-        T: Serialize + DeserializeOwned,
-    {
-        let ours = postcard::to_stdvec(ours).expect("the search's own types serialise");
-        let mut all = vec![Vec::new(); self.roster.ranks()];
-        (self.roster.others()).for_each(|to| self.send(to, ours.clone()));
-        all[self.roster.rank] = ours;
-        self.end_round(&mut |parcel| all[parcel.from] = parcel.bytes)?;
-        let decode = |(rank, bytes): (usize, &Vec<u8>)| {
-            postcard::from_bytes(bytes).map_err(|_| self.fail(rank, "is out of step"))
-        };
-        all.iter().enumerate().map(decode).collect()
+    /// Waits for the next parcel of a round that has been closed, or for its end.
+    pub(super) fn receive(&self) -> Result<Option<Parcel>, ClusterError> {
+        let arrivals = self.arrivals.lock().unwrap_or_else(PoisonError::into_inner);
+        let arrival = arrivals.recv();
+        self.check()?;
+        let arrival = arrival.map_err(|_| self.fail(self.roster.rank, "lost its link"))?;
+        self.waiting.fetch_sub(arrival.is_some().into(), Relaxed);
+        Ok(arrival)
     }
 
     #[inline]
-    pub(super) fn has_failed(&self) -> bool {
-        self.failure.get().is_some()
+    pub(super) fn check(&self) -> Result<(), ClusterError> {
+        self.failure.get().cloned().map_or(Ok(()), Err)
     }
 
     /// Ends the search in every process. Returns the first failure, which may be an earlier one.

@@ -4,47 +4,35 @@
 //!
 //! - `join` makes the connections and checks who is at the other end.
 //! - `line` keeps a broken connection from timely dataflow, and `link` runs timely in rounds.
-//! - `share` turns successors into parcels and back, and `levels` keeps the processes in step.
-//! - `goals` and `verdict` conclude, and `saves` keeps the checkpoint.
+//! - `share` turns successors into parcels and back, and `saves` keeps the checkpoint.
 
-mod goals;
 mod join;
-mod levels;
 mod line;
 mod link;
 mod saves;
 mod share;
-mod verdict;
 
 use std::error::Error;
 use std::net::{SocketAddr, TcpListener};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, io};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub(super) use self::goals::Edge;
-use self::levels::Start;
 use self::link::Link;
 use self::saves::Saves;
-pub(super) use self::share::Outbox;
-use super::checkpoint::{Checkpoint, CheckpointError};
-use super::engine;
-use super::model::Model;
-use super::monitor::Monitor;
-use super::progress::Announce;
-use super::report::{Limit, Refusal, Report, Verdict};
-use super::settings::{Search, Settings};
+use self::share::Couriers;
+use super::builder::Search;
+use super::checkpoint::{self, Checkpoint, CheckpointError, encoding};
+use super::explore::{self, Abort, Run, Setup, Traces};
+use super::judge;
+use super::launch::{Conduct, Launch};
+use super::model::{Limit, Model, Report, Verdict};
 
 const MOST_PROCESSES: usize = 1024;
 const SHORTEST_SECRET: usize = 16;
-
-/// A model whose states can travel.
-pub(super) trait Portable: Model<State: Serialize + DeserializeOwned> {}
-
-impl<M: Model<State: Serialize + DeserializeOwned>> Portable for M {}
 
 /// One process's place among those that search together, for
 /// [`Search::run_on`](super::Search::run_on).
@@ -233,64 +221,81 @@ impl Search<'_> {
     where
         M: Model<State: Serialize + DeserializeOwned>,
     {
-        let outcome = self.launch(|settings, monitor, announce| {
-            let mut report = search(model, cluster, settings, monitor, announce)?;
-            report.elapsed = monitor.now();
-            Ok(*report)
-        });
-        outcome.unwrap_or_else(|refusal| Ok(Report::refused(refusal)))
+        let launch = match self.launch(model) {
+            Ok(launch) => launch,
+            Err(refusal) => return Ok(Report::refused(refusal)),
+        };
+        let (codec, mut report) = (encoding::codec(), None);
+        search(
+            &launch,
+            cluster,
+            &|| join::sample(model),
+            &mut |setup, attempt| {
+                report = Some(launch.conduct(model, setup, Some(&codec), attempt)?);
+                Ok(())
+            },
+        )?;
+        let stopped = || Report::unbegun(Verdict::Incomplete(Limit::Stopped));
+        Ok(report.map_or_else(stopped, |report| *report))
     }
 }
 
-type ReportOf<M> = Box<Report<<M as Model>::State, <M as Model>::Action>>;
-
-fn search<M: Portable>(
-    model: &M,
+/// It conducts nothing if it is stopped before all have joined.
+fn search(
+    launch: &Launch<'_>,
     cluster: Cluster,
-    settings: Settings,
-    monitor: &Monitor,
-    announce: Announce<'_>,
-) -> Result<ReportOf<M>, ClusterError> {
-    if settings.depth_first {
+    sample: &(dyn Fn() -> Vec<u64> + Sync),
+    conduct: &mut Conduct<'_>,
+) -> Result<(), ClusterError> {
+    if launch.settings.depth_first {
         return Err(ClusterError::Unsupported("search depth-first"));
-    } else if !model.always_eventually().is_empty() {
+    } else if !launch.names.liveness.is_empty() {
         return Err(ClusterError::Unsupported("check liveness"));
-    } else if cluster.checkpoint.is_some() && !model.goals().is_empty() {
+    } else if cluster.checkpoint.is_some() && !launch.names.goals.is_empty() {
         return Err(ClusterError::Unsupported(
             "save the search of a model with goals",
         ));
     }
-    let job = engine::supervise::<M, _>(monitor, || join::job(model, &cluster, &settings));
-    let is_stopped = || monitor.interruption() == Some(Limit::Stopped);
+    let mut hashes = Vec::new();
+    launch.supervise(&mut || hashes = sample());
+    let job = join::job(&cluster, launch, &hashes);
+    let is_stopped = || launch.monitor.interruption() == Some(Limit::Stopped);
     let Some(sockets) = join::join(&cluster, job, &is_stopped)? else {
-        return Ok(Box::new(Report {
-            verdict: Verdict::Incomplete(Limit::Stopped),
-            ..Report::refused(Refusal::NoInitialState)
-        }));
+        return Ok(());
     };
     drop(cluster.listener);
-    let link = &Link::open(&cluster.roster, sockets, cluster.timeout)?;
-    let own_error = OnceLock::new();
-    let report = engine::supervise::<M, _>(monitor, || {
-        let open = |checkpoint| Saves::open(checkpoint, model, &settings, link, &own_error);
-        let (saves, saved) = (cluster.checkpoint.as_ref()).map(open).transpose()?.unzip();
-        let attempt = |start| {
-            levels::attempt(
-                model,
-                settings,
-                monitor,
-                announce,
-                link,
-                saves.as_ref(),
-                start,
-            )
-        };
-        match attempt(saved.flatten().map_or(Start::Afresh, Start::From))? {
-            Some(report) => Ok(report),
-            None => Ok(attempt(Start::WithSymmetry)?.expect("it does not start a third time")),
-        }
-    });
-    report.map_err(|error| own_error.into_inner().unwrap_or(error))
+    let link = Link::open(&cluster.roster, sockets, cluster.timeout)?;
+    let result = search_on(&link, launch, cluster.checkpoint.as_ref(), conduct);
+    result.map_err(|abort| fail(&link, abort))
+}
+
+fn search_on(
+    link: &Link,
+    launch: &Launch<'_>,
+    checkpoint: Option<&Checkpoint>,
+    conduct: &mut Conduct<'_>,
+) -> explore::Result<()> {
+    let peers = Couriers::new(link, 0);
+    let saves = checkpoint.map(|checkpoint| Saves::open(checkpoint, launch, &peers));
+    let saves = saves.transpose()?;
+    let setup = Setup {
+        // A parent may lie in another process.
+        traces: Traces::Paths,
+        is_symmetric: saves.as_ref().is_some_and(Saves::is_symmetric),
+        ..launch.setup(&peers)
+    };
+    conduct(setup, &|shared, members| {
+        let peers = &Couriers::new(link, members.len());
+        let log = saves.as_ref().map(|saves| saves.log(shared));
+        let log = log.as_ref().map(|log| log as _);
+        judge::search(Run { shared, peers, log }, members)
+    })
+}
+
+/// Ends the search in every process. This one's own error says more than what the others are told.
+fn fail(link: &Link, abort: Abort) -> ClusterError {
+    let told = link.fail(link.roster.rank, &format!("cannot go on: {abort}"));
+    checkpoint::from_abort(abort).map_or(told, |error| ClusterError::Checkpoint(Arc::new(error)))
 }
 
 #[cfg(doctest)]

@@ -1,260 +1,205 @@
-//! Which process a state belongs to, and how it gets there.
+//! How a state gets to the process that it belongs to.
 //!
 //! A parcel holds states, each with its path, and ends with the sum of their hashes. The receiver
 //! hashes what it has decoded, and must come to the same sum. So a state that serde does not carry
 //! whole, or a build that hashes differently, fails the search and cannot hide states.
 
 use std::mem;
-use std::ops::ControlFlow::{self, Break, Continue};
-use std::slice::IterMut;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::goals::{Edge, Nodes};
+use crossbeam_utils::CachePadded;
+
 use super::link::{Link, Parcel};
-use super::saves::Saves;
-use super::{ClusterError, Portable};
 use crate::search::checkpoint::encoding::{decode, encode};
-use crate::search::explorer::Explorer;
-use crate::search::path::Path;
-use crate::search::seen::{Candidate, Id};
-use crate::search::shared::{Pending, Shared};
+use crate::search::explore::path::Path;
+use crate::search::explore::{Abort, Member, Partition, Peers, Pile, Place, Result, Shared};
+use crate::search::seen::Id;
 
 /// The bytes at which a parcel is sent.
 const PARCEL: usize = 32 << 10;
+/// A worker remembers this many of the states that it has sent, if they have at most so many bytes.
+const RECENT: usize = 4096;
+const RECENT_BYTES: usize = 256;
 const GARBLED: &str = "sent a state that changed on the way: serde must carry all of a state, \
                        and all builds must hash it alike";
 
-type Frontier<'a, S> = &'a mut dyn FnMut(Pending<S>);
-
-/// Where an explorer leaves what it must not look up itself.
-pub(in crate::search) struct Outbox<S> {
-    rank: usize,
-    ranks: usize,
-    pub(in crate::search) foreign: Vec<Candidate<S>>,
-    /// Each transition to a state of this process, if there are goals.
-    pub(super) edges: Option<Vec<Edge>>,
+/// The traffic of one attempt.
+pub(super) struct Couriers<'a> {
+    link: &'a Link,
+    /// For each worker.
+    desks: Vec<CachePadded<Mutex<Desk>>>,
+    /// Whether the others have been told that the search is over. Relaxed: it guards no memory.
+    has_told: AtomicBool,
 }
 
-impl<S> Outbox<S> {
-    /// It mixes all the bits, so that those which the seen set uses stay evenly spread.
-    #[inline]
-    fn owner(&self, hash: u64) -> usize {
-        let mixed = hash.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
-        ((mixed * self.ranks as u64) >> 32) as usize
-    }
-
-    #[inline]
-    pub(in crate::search) fn is_foreign(&self, hash: u64) -> bool {
-        self.owner(hash) != self.rank
-    }
-
-    /// If edges are kept, adds one for each candidate, whose target is still to be set.
-    #[inline]
-    pub(in crate::search) fn add_edges(
-        &mut self,
-        candidates: &[Candidate<S>],
-    ) -> Option<IterMut<'_, Edge>> {
-        let edges = self.edges.as_mut()?;
-        let (first, target) = (edges.len(), Id::NONE);
-        edges.extend((candidates.iter().map(|c| c.parent)).map(|source| Edge { source, target }));
-        Some(edges[first..].iter_mut())
-    }
+struct Desk {
+    /// For each rank.
+    drafts: Vec<Draft>,
+    /// The bytes of states that were sent lately, by their hashes. Many successors repeat one.
+    recent: Vec<(u64, Vec<u8>)>,
 }
 
 /// A parcel that is being filled.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Draft {
     bytes: Vec<u8>,
     sum: u64,
 }
 
-/// One worker: an explorer, and its traffic.
-pub(super) struct Courier<'a, M: Portable> {
-    shared: &'a Shared<'a, M>,
-    link: &'a Link,
-    pub(super) explorer: Explorer<'a, M>,
-    /// For each rank.
-    drafts: Vec<Draft>,
-    /// States that were sent lately, by their hashes. Many successors repeat one of those.
-    recent: Vec<Option<(u64, M::State)>>,
-    pub(super) nodes: Nodes,
-    /// The visited states that are still to be written to the checkpoint.
-    pub(super) frame: Vec<u8>,
-    pub(super) logged_anchors: usize,
-    /// The anchors of earlier runs, with their numbers.
-    pub(super) resumed_anchors: Vec<(u32, Path)>,
-    pub(super) sent: u64,
-    pub(super) received: u64,
-}
-
-impl<'a, M: Portable> Courier<'a, M> {
-    pub(super) fn new(shared: &'a Shared<'a, M>, link: &'a Link) -> Self {
-        let (mut explorer, has_goals) = (Explorer::new(shared), !shared.goals.is_empty());
-        explorer.outbox = Some(Outbox {
-            rank: link.roster.rank,
-            ranks: link.roster.ranks(),
-            foreign: Vec::new(),
-            edges: has_goals.then(Vec::new),
-        });
-        // Goals need every transition, and the explorer drops repeated fingerprints itself.
-        let slots = match has_goals || shared.settings.fingerprints {
-            true => 0,
-            false => ((128 << 10) / (16 + size_of::<M::State>())).next_power_of_two(),
+impl<'a> Couriers<'a> {
+    pub(super) fn new(link: &'a Link, workers: usize) -> Self {
+        let desk = |_| {
+            let drafts = vec![Draft::default(); link.roster.ranks()];
+            // No slot starts with a hash that belongs there.
+            let recent = (0..RECENT as u64).map(|slot| (!slot, Vec::new())).collect();
+            CachePadded::new(Mutex::new(Desk { drafts, recent }))
         };
         Self {
-            shared,
             link,
-            explorer,
-            drafts: Vec::from_iter(link.roster.addresses.iter().map(|_| Draft::default())),
-            recent: Vec::from_iter((0..slots).map(|_| None)),
-            nodes: Nodes::default(),
-            frame: Vec::new(),
-            logged_anchors: 0,
-            resumed_anchors: Vec::new(),
-            sent: 0,
-            received: 0,
+            desks: (0..workers).map(desk).collect(),
+            has_told: AtomicBool::new(false),
         }
     }
 
-    pub(super) fn outbox(&mut self) -> &mut Outbox<M::State> {
-        self.explorer.outbox.as_mut().expect("it was given one")
+    fn desk(&self, member: &mut Member<'_>) -> MutexGuard<'_, Desk> {
+        let locked = self.desks[member.notes().index].lock();
+        locked.unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The anchor of this number, if this worker has it.
-    pub(super) fn anchor(&self, number: u32) -> Option<Path> {
-        let resumed = || self.resumed_anchors.iter().find(|each| each.0 == number);
-        (self.explorer.anchors.get(number)).or_else(|| resumed().map(|each| each.1))
+    /// Adds a member's foreign states to its drafts, and sends those that are full.
+    fn pack(&self, shared: &Shared<'_>, member: &mut Member<'_>) -> Result<()> {
+        let Desk { drafts, recent } = &mut *self.desk(member);
+        // Goals need every transition, and the explorer drops repeated fingerprints itself.
+        let drops_repeats = !shared.keeps_graph && !shared.settings.fingerprints;
+        let (mut hashes, mut sent) = (mem::take(&mut member.notes().foreign), 0);
+        for (index, hash) in hashes.drain(..).enumerate() {
+            let to = shared.partition.owner(hash);
+            let (draft, last) = (&mut drafts[to], &mut recent[hash as usize % RECENT]);
+            let start = draft.bytes.len();
+            member
+                .write(Pile::Foreign, index, &mut draft.bytes)
+                .map_err(|error| {
+                    self.link.fail(
+                        shared.partition.rank,
+                        &format!("cannot send a state ({error})"),
+                    )
+                })?;
+            let state = &draft.bytes[start..];
+            if drops_repeats && last.0 == hash && last.1 == state {
+                draft.bytes.truncate(start);
+                continue;
+            } else if drops_repeats && state.len() <= RECENT_BYTES {
+                last.0 = hash;
+                state.clone_into(&mut last.1);
+            }
+            let Place { path, id, .. } = *member.place(Pile::Foreign, index);
+            let parent = shared.keeps_graph.then(|| id.to_word());
+            encode(&(path.anchor, path.word, parent), &mut draft.bytes)?;
+            draft.sum = draft.sum.wrapping_add(hash);
+            sent += 1;
+            if draft.bytes.len() >= PARCEL {
+                self.send(to, draft);
+                draft.bytes.reserve(PARCEL + PARCEL / 8);
+            }
+        }
+        member.truncate(Pile::Foreign, 0);
+        let notes = member.notes();
+        (notes.foreign, notes.balance) = (hashes, notes.balance.wrapping_add(sent));
+        // An empty parcel says that the search is over.
+        if shared.is_over() && !self.has_told.swap(true, Relaxed) {
+            (self.link.roster.others()).for_each(|to| self.link.send(to, Vec::new()));
+        }
+        Ok(())
     }
 
-    /// Every process knows all the initial states, and keeps its own.
-    pub(super) fn begin(&mut self, frontier: Frontier<'_, M::State>) -> ControlFlow<()> {
-        let begun = self.explorer.begin(frontier);
-        self.outbox().foreign.clear();
-        begun
-    }
-
-    /// Visits a state, and logs it in `saves`.
-    pub(super) fn visit(
-        &mut self,
-        pending: Pending<M::State>,
-        saves: Option<&Saves<'_>>,
-        frontier: Frontier<'_, M::State>,
-    ) -> ControlFlow<()> {
-        if saves.is_some_and(|saves| saves.log(&pending, &mut self.frame).is_err()) {
-            return Break(());
-        }
-        let place = pending.place;
-        let holds = self.shared.goals.iter().map(|g| g.holds(&pending.state));
-        // A goal, like an action, is asked only of a state that has passed the invariants.
-        let is_sound = || (self.shared.invariants.iter()).all(|i| i.holds(&pending.state));
-        if !self.shared.goals.is_empty() && is_sound() {
-            self.nodes.add(place, holds);
-        }
-        self.explorer.visit(pending, frontier)?;
-        self.exchange(frontier)
-    }
-
-    /// Offers a state that an earlier run found.
-    pub(super) fn restore(
-        &mut self,
-        pending: Pending<M::State>,
-        frontier: Frontier<'_, M::State>,
-    ) -> ControlFlow<()> {
-        self.explorer.restore(pending, frontier)?;
-        self.exchange(frontier)
-    }
-
-    /// Takes in the parcels at hand, so that they do not pile up, and packs what is to go.
-    #[inline]
-    fn exchange(&mut self, frontier: Frontier<'_, M::State>) -> ControlFlow<()> {
-        while let Some(parcel) = self.link.poll() {
-            self.unpack(&parcel, frontier)?;
-        }
-        let mut foreign = mem::take(&mut self.outbox().foreign);
-        let packed = foreign.drain(..).try_for_each(|each| self.pack(each));
-        self.outbox().foreign = foreign;
-        packed
-    }
-
-    #[inline]
-    fn pack(&mut self, candidate: Candidate<M::State>) -> ControlFlow<()> {
-        let (hash, state, path) = (candidate.hash, candidate.state, candidate.path);
-        let to = self.outbox().owner(hash);
-        let slot = hash as usize & self.recent.len().wrapping_sub(1);
-        let slot = self.recent.get_mut(slot);
-        if matches!(&slot, Some(Some(last)) if last.0 == hash && last.1 == state) {
-            return Continue(());
-        }
-        let Id { shard, index } = candidate.parent;
-        let parent = (!self.shared.goals.is_empty()).then_some((shard, index));
-        let draft = &mut self.drafts[to];
-        let record = (&state, path.anchor, path.word, parent);
-        if let Err(error) = encode(&record, &mut draft.bytes) {
-            let reason = format!("cannot send a state ({error})");
-            self.link.fail(self.link.roster.rank, &reason);
-            return Break(());
-        }
-        draft.sum = draft.sum.wrapping_add(hash);
-        self.sent += 1;
-        if let Some(slot) = slot {
-            *slot = Some((hash, state));
-        }
-        if draft.bytes.len() >= PARCEL {
-            self.send(to);
-            self.drafts[to].bytes.reserve(PARCEL + PARCEL / 8);
-        }
-        Continue(())
-    }
-
-    fn send(&mut self, to: usize) {
-        let Draft { mut bytes, sum } = mem::take(&mut self.drafts[to]);
+    fn send(&self, to: usize, draft: &mut Draft) {
+        let Draft { mut bytes, sum } = mem::take(draft);
         if !bytes.is_empty() {
             bytes.extend(sum.to_le_bytes());
             self.link.send(to, bytes);
         }
     }
 
-    pub(super) fn send_all(&mut self) {
-        (0..self.drafts.len()).for_each(|to| self.send(to));
-    }
-
-    /// Ends the round, and takes in its parcels while the search goes on. Returns whether it does.
-    pub(super) fn end_round(
-        &mut self,
-        mut goes_on: bool,
-        frontier: Frontier<'_, M::State>,
-    ) -> Result<bool, ClusterError> {
-        self.send_all();
-        self.link.end_round(&mut |parcel| {
-            goes_on = goes_on && self.unpack(&parcel, frontier).is_continue();
-        })?;
-        Ok(goes_on)
-    }
-
-    /// Offers a parcel's states to the seen set. An empty parcel says that the search is over.
-    fn unpack(&mut self, parcel: &Parcel, frontier: Frontier<'_, M::State>) -> ControlFlow<()> {
-        let Some((mut rest, sum)) = parcel.bytes.split_last_chunk() else {
-            return Break(());
+    /// Has a member offer a parcel's states, unless the search is over. Returns whether there was one.
+    fn unpack(
+        &self,
+        parcel: Option<Parcel>,
+        shared: &Shared<'_>,
+        member: &mut Member<'_>,
+    ) -> Result<bool> {
+        let Some(Parcel { from, bytes }) = parcel else {
+            return Ok(false);
         };
-        let (mut sum, depth) = (u64::from_le_bytes(*sum), self.shared.progress().depth + 1);
-        while !rest.is_empty() {
-            let Ok(record) = decode(&mut rest) else { break };
-            let (state, anchor, word, parent): (M::State, u32, u32, Option<(u32, u32)>) = record;
-            let parent = parent.map(|(shard, index)| Id { shard, index });
-            let candidate = Candidate {
-                hash: self.explorer.hash(&state)?,
-                state,
-                parent: parent.map_or(Id::NONE, |id| Edge::foreign(parcel.from, id)),
-                path: Path { anchor, word },
-                depth: depth.try_into().unwrap_or(u32::MAX),
-            };
-            sum = sum.wrapping_sub(candidate.hash);
-            self.received += 1;
-            self.explorer.offer(candidate, frontier)?;
+        let Some((mut rest, sum)) = bytes.split_last_chunk() else {
+            shared.give_up();
+            return Ok(true);
+        };
+        let garbled = || self.link.fail(from, GARBLED);
+        let depth = u32::try_from(shared.depth.load(Relaxed) + 1).unwrap_or(u32::MAX);
+        let (mut sum, mut received) = (u64::from_le_bytes(*sum), 0);
+        while !rest.is_empty() && !shared.is_over() {
+            let place = member.read(&mut rest).map_err(|_| garbled())?;
+            let (anchor, word, parent): (_, _, Option<u64>) =
+                decode(&mut rest).map_err(|_| garbled())?;
+            *place = Place::new(depth, Path { anchor, word });
+            let edge = parent.and_then(|parent| {
+                Some((member.notes().recorder.as_mut()?).add_arrival(from, Id::from_word(parent)))
+            });
+            sum = sum.wrapping_sub(member.offer(edge));
+            received += 1;
         }
-        if sum != 0 || !rest.is_empty() {
-            self.link.fail(parcel.from, GARBLED);
-            return Break(());
+        let notes = member.notes();
+        notes.balance = notes.balance.wrapping_sub(received);
+        match sum == 0 || shared.is_over() {
+            true => Ok(true),
+            false => Err(garbled().into()),
         }
-        Continue(())
+    }
+}
+
+impl Peers for Couriers<'_> {
+    fn partition(&self) -> Partition {
+        let (rank, ranks) = (self.link.roster.rank, self.link.roster.ranks());
+        Partition { rank, ranks }
+    }
+
+    fn exchange(&self, mut words: Vec<Vec<u64>>) -> Result<Vec<Vec<u64>>> {
+        for to in self.link.roster.others() {
+            for part in mem::take(&mut words[to]).chunks(PARCEL / 8) {
+                let bytes = part.iter().flat_map(|word| word.to_le_bytes());
+                self.link.send(to, bytes.collect());
+            }
+        }
+        self.link.close_round();
+        while let Some(Parcel { from, bytes }) = self.link.receive()? {
+            let parts = bytes.chunks(8).filter_map(|part| part.try_into().ok());
+            words[from].extend(parts.map(u64::from_le_bytes));
+        }
+        Ok(words)
+    }
+
+    fn trade(&self, shared: &Shared<'_>, member: &mut Member<'_>) -> Result<bool> {
+        self.link.check()?;
+        self.pack(shared, member)?;
+        self.unpack(self.link.poll(), shared, member)
+    }
+
+    fn close(&self, shared: &Shared<'_>, members: &mut [&mut Member<'_>]) -> Result<()> {
+        for member in members {
+            self.pack(shared, member)?;
+            (self.desk(member).drafts.iter_mut().enumerate())
+                .for_each(|(to, it)| self.send(to, it));
+        }
+        self.link.close_round();
+        Ok(())
+    }
+
+    fn receive(&self, shared: &Shared<'_>, member: &mut Member<'_>) -> Result<bool> {
+        self.unpack(self.link.receive()?, shared, member)
+    }
+
+    fn blame(&self, rank: usize) -> Abort {
+        self.link.fail(rank, "is out of step").into()
     }
 }

@@ -1,0 +1,135 @@
+//! The command, from its arguments to its exit code.
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::process::{self, ExitCode};
+use std::time::{Duration, Instant};
+
+use console::Term;
+use indicatif::TermLike;
+use pending_queue::search::{Search, StopHandle};
+
+#[cfg(feature = "cluster")]
+use crate::cluster;
+use crate::findings::Conclusion;
+use crate::options::{self, Options, Request};
+use crate::output;
+use crate::progress::ProgressLine;
+use crate::runner::Runner;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    Ok = 0,
+    Violation = 1,
+    Usage = 2,
+    Incomplete = 3,
+    CannotWrite = 4,
+    #[cfg(feature = "cluster")]
+    ProcessFailed = 5,
+    /// What a shell reports for a process that Ctrl-C has killed.
+    Abandoned = 130,
+}
+
+/// An end without a report.
+pub struct Stop {
+    exit: Exit,
+    /// One line.
+    reason: String,
+}
+
+impl Stop {
+    pub(crate) fn new(exit: Exit, reason: impl ToString) -> Self {
+        let reason = reason.to_string().replace('\n', "\\n");
+        Self { exit, reason }
+    }
+}
+
+/// The program of this name.
+pub fn main(name: &'static str) -> ExitCode {
+    let search = Search::new();
+    stop_on_ctrl_c(search.stop_handle());
+    let (mut out, mut err) = (io::stdout(), io::stderr());
+    let terminal = Some(Term::buffered_stderr()).filter(Term::is_term);
+    let args = std::env::args_os().skip(1);
+    ExitCode::from(run(name, args, search, &mut out, &mut err, terminal) as u8)
+}
+
+fn stop_on_ctrl_c(search: StopHandle) {
+    let mut first = None;
+    // It fails if the signal is ignored, as in a background job, and so it should stay.
+    let _ = ctrlc::try_set_handler(move || {
+        search.stop();
+        // Not at once, since `timeout` and others deliver one signal twice.
+        if first.get_or_insert_with(Instant::now).elapsed() > Duration::from_secs(1) {
+            process::exit(Exit::Abandoned as i32);
+        }
+    });
+}
+
+/// The whole command. Progress goes to `terminal`.
+pub fn run(
+    name: &'static str,
+    args: impl IntoIterator<Item = impl Into<OsString>>,
+    search: Search<'_>,
+    out: &mut impl Write,
+    err: &mut impl Write,
+    terminal: Option<impl TermLike + Clone + 'static>,
+) -> Exit {
+    let answer = match options::parse(name, args) {
+        Err(reason) => Err(Stop::new(Exit::Usage, reason)),
+        Ok(Request::Print(text)) => Ok((Exit::Ok, text)),
+        // The process that started this one speaks for both.
+        Ok(Request::Check(options)) if options.flags.started => {
+            let answer = check(&options, search, terminal.filter(|_| false));
+            return answer.map_or_else(|stop| stop.exit, |(exit, _)| exit);
+        }
+        Ok(Request::Check(options)) => check(&options, search, terminal),
+    };
+    let (exit, text) = match answer {
+        Ok(answer) => answer,
+        Err(Stop { exit, reason }) => {
+            // Nothing is left to try if `err` fails, here or below.
+            let _ = writeln!(err, "{name}: {reason}");
+            return exit;
+        }
+    };
+    match writeln!(out, "{text}").and_then(|()| out.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            let _ = writeln!(err, "{name}: cannot write the result: {error}");
+            Exit::CannotWrite
+        }
+        _ => exit,
+    }
+}
+
+fn check(
+    options: &Options,
+    search: Search<'_>,
+    terminal: Option<impl TermLike + Clone + 'static>,
+) -> Result<(Exit, String), Stop> {
+    let mut search = options.configure(search);
+    if let Some(line) = terminal.map(ProgressLine::new) {
+        let interval = Duration::from_millis(100);
+        search = search.on_progress(interval, move |progress| line.show(progress));
+    }
+    #[cfg(feature = "cluster")]
+    let mut children = cluster::Children::default();
+    let runner = Runner {
+        search,
+        checkpoint: options.checkpoint(),
+        #[cfg(feature = "cluster")]
+        cluster: cluster::join(options, &mut children)?,
+    };
+    let findings = (options.model.check)(options.variant, runner)?;
+    let exit = match findings.conclusion {
+        Conclusion::Ok => Exit::Ok,
+        Conclusion::Violation(_) => Exit::Violation,
+        Conclusion::Incomplete(_) => Exit::Incomplete,
+    };
+    let render = if options.flags.json {
+        output::json
+    } else {
+        output::text
+    };
+    Ok((exit, render(options, &findings)))
+}

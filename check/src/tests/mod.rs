@@ -1,5 +1,0 @@
-mod command;
-mod memory;
-mod models;
-mod progress;
-mod values;

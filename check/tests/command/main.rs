@@ -1,0 +1,10 @@
+//! The command and its models.
+
+mod flags;
+mod memory;
+mod models;
+mod process;
+mod progress;
+mod values;
+
+const NAME: &str = "pending-check";

@@ -1,0 +1,217 @@
+//! How a search is set up.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::explore::{Alone, Run};
+use super::judge;
+use super::launch::Launch;
+use super::limits::{Listener, Settings, StopHandle};
+use super::model::{Model, Progress, Refusal, Report};
+
+/// Sets up a search and runs it. By default it is breadth-first, keeps whole states, and has a
+/// worker for each core and no limits.
+///
+/// A limit makes the verdict [`Incomplete`](super::Verdict::Incomplete) only if it keeps the search
+/// from something: a model with exactly `max_states` states is searched completely.
+///
+/// ```
+/// use pending_queue::search::{Failure, Limit, Model, Search, Verdict};
+/// use std::time::Duration;
+///
+/// struct Count;
+///
+/// impl Model for Count {
+///     type State = u64;
+///     type Action = u64;
+///
+///     fn initial_states(&self) -> Vec<u64> {
+///         vec![0]
+///     }
+///
+///     fn actions(&self, _: &u64, actions: &mut Vec<u64>) {
+///         actions.extend([1, 2]);
+///     }
+///
+///     fn apply(&self, total: &mut u64, step: &u64) -> Result<(), Failure> {
+///         *total += step;
+///         Ok(())
+///     }
+/// }
+///
+/// let report = Search::new()
+///     .workers(2)
+///     .max_states(1000)
+///     .max_time(Duration::from_secs(600))
+///     .on_progress(Duration::from_secs(1), |progress| eprintln!("{progress:?}"))
+///     .run(&Count);
+/// assert_eq!(report.verdict, Verdict::Incomplete(Limit::States));
+/// assert_eq!(report.states, 1000);
+/// ```
+#[must_use = "a search does nothing until `run` is called"]
+pub struct Search<'a> {
+    settings: Settings,
+    stop_handle: StopHandle,
+    listener: Option<Listener<'a>>,
+}
+
+impl<'a> Search<'a> {
+    /// A search with the default settings.
+    pub fn new() -> Self {
+        Self {
+            settings: Settings {
+                workers: 0,
+                depth_first: false,
+                fingerprints: false,
+                fingerprint_seed: 0,
+                max_states: u64::MAX,
+                max_depth: u64::MAX,
+                max_time: Duration::MAX,
+                max_memory: u64::MAX,
+                process_barrier: true,
+                stack_size: None,
+            },
+            stop_handle: StopHandle::new(),
+            listener: None,
+        }
+    }
+
+    /// The most threads to visit states on, including the calling one, or 0 for one on each core.
+    /// Levels with little work use fewer, and none uses more than 1,024.
+    pub fn workers(mut self, workers: usize) -> Self {
+        self.settings.workers = workers;
+        self
+    }
+
+    /// Visits the newest states first, so that few wait at a time. It finds the same states and
+    /// transitions. Its traces need not be shortest, and it refuses a [`max_depth`](Self::max_depth).
+    pub fn depth_first(mut self) -> Self {
+        self.settings.depth_first = true;
+        self
+    }
+
+    /// Keeps a 64-bit hash in place of each state that it has visited, at about 10 bytes a state.
+    /// Traces are rebuilt by replay, and are as short as without it.
+    ///
+    /// If two states have the same hash, one is missed. The report gives the
+    /// [chance](Report::collision_chance) of that, provided that the state's `Hash` covers all that
+    /// its `Eq` compares, as a derived one does. The search tests that on a sample of states.
+    pub fn fingerprints(mut self) -> Self {
+        self.settings.fingerprints = true;
+        self
+    }
+
+    /// The seed of the [`fingerprints`](Self::fingerprints), which is 0 by default. A second search
+    /// with another seed is unlikely to miss the same state.
+    pub fn fingerprint_seed(mut self, seed: u64) -> Self {
+        self.settings.fingerprint_seed = seed;
+        self
+    }
+
+    /// Gives up if there are more than this many states. A breadth-first search first finishes
+    /// checking the level that it is in, so its verdict does not depend on the number of workers.
+    pub fn max_states(mut self, states: u64) -> Self {
+        self.settings.max_states = states;
+        self
+    }
+
+    /// Checks only the states within this many steps of an initial one, and their actions.
+    pub fn max_depth(mut self, depth: u64) -> Self {
+        self.settings.max_depth = depth;
+        self
+    }
+
+    /// Gives up after about this long. A call into the model is never interrupted.
+    ///
+    /// If an assertion has failed in the level that this cuts short, it is reported, although the
+    /// rest of the level might have given a trace that is one step shorter.
+    pub fn max_time(mut self, time: Duration) -> Self {
+        self.settings.max_time = time;
+        self
+    }
+
+    /// Gives up once the process's resident memory has grown by this many bytes since the search
+    /// began. It cuts a level short as [`max_time`](Self::max_time) does.
+    ///
+    /// That counts what states own on the heap, and also what other threads take meanwhile. Memory
+    /// is sampled, so leave 15% to spare, and a few megabytes at least.
+    pub fn max_memory(mut self, bytes: u64) -> Self {
+        self.settings.max_memory = bytes;
+        self
+    }
+
+    /// A handle that stops this search from any thread, before or during its run. It cuts a level
+    /// short as [`max_time`](Self::max_time) does.
+    ///
+    /// ```
+    /// let search = pending_queue::search::Search::new();
+    /// let handle = search.stop_handle();
+    /// std::thread::spawn(move || handle.stop());
+    /// ```
+    #[must_use]
+    pub fn stop_handle(&self) -> StopHandle {
+        self.stop_handle.clone()
+    }
+
+    /// Calls `callback` about once in each `interval` while states are being visited, on one of
+    /// the search's threads.
+    pub fn on_progress(
+        mut self,
+        interval: Duration,
+        callback: impl FnMut(&Progress) + Send + 'a,
+    ) -> Self {
+        self.listener = Some(Listener::new(interval, Box::new(callback)));
+        self
+    }
+
+    /// Whether the search's queues may use the process-wide barrier, as they do by default. See
+    /// [`Builder::process_barrier`](crate::Builder::process_barrier).
+    pub fn process_barrier(mut self, allowed: bool) -> Self {
+        self.settings.process_barrier = allowed;
+        self
+    }
+
+    /// Visits the states of `model` until it finds a violation, reaches a limit or has seen them
+    /// all.
+    ///
+    /// # Panics
+    ///
+    /// A panic in the model or the progress callback stops every worker and is raised again here.
+    /// It also panics if the model does not repeat itself when a trace is rebuilt.
+    pub fn run<M: Model>(self, model: &M) -> Report<M::State, M::Action> {
+        let report = self.launch(model).map(|launch| {
+            let report = launch.conduct(model, launch.setup(&Alone), None, &|shared, members| {
+                let (peers, log) = (&Alone, None);
+                judge::search(Run { shared, peers, log }, members)
+            });
+            report.expect("only a log or a peer can fail")
+        });
+        report.map_or_else(Report::refused, |report| *report)
+    }
+
+    pub(super) fn launch(self, model: &impl Model) -> Result<Launch<'a>, Refusal> {
+        Launch::new(model, self.settings, self.stop_handle, self.listener)
+    }
+}
+
+impl Default for Search<'_> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Search<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Search")
+            .field("workers", &self.settings.workers)
+            .field("depth_first", &self.settings.depth_first)
+            .field("fingerprints", &self.settings.fingerprints)
+            .field("fingerprint_seed", &self.settings.fingerprint_seed)
+            .field("max_states", &self.settings.max_states)
+            .field("max_depth", &self.settings.max_depth)
+            .field("max_time", &self.settings.max_time)
+            .field("max_memory", &self.settings.max_memory)
+            .field("process_barrier", &self.settings.process_barrier)
+            .finish_non_exhaustive()
+    }
+}

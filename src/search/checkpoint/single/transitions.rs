@@ -1,0 +1,173 @@
+//! The transitions in a journal, which only a search with goals or liveness keeps.
+//!
+//! In memory a transition names its target by [`Id`], which holds for one run. On disk it names it
+//! by its number in the journal.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, OnceLock};
+
+use super::lock;
+use super::store::{Store, Summary, TRANSITIONS};
+use crate::search::checkpoint::encoding::{decode, encode};
+use crate::search::checkpoint::error::damaged;
+use crate::search::explore::path::Path;
+use crate::search::explore::{Member, Pile, Place, Recorder, Result, Shared};
+use crate::search::seen::Id;
+
+/// A frame is full at this many bytes.
+const FRAME: usize = 64 << 10;
+
+/// It is empty if transitions are not kept.
+pub(super) struct Transitions<'a> {
+    shared: &'a Shared<'a>,
+    store: &'a Store<'a>,
+    /// The number of each state, by shard and then by index.
+    numbers: Mutex<Vec<Vec<u64>>>,
+    /// By number, for the states of earlier runs.
+    resumed: OnceLock<Vec<Id>>,
+    /// For each of those, whether each goal and each liveness property holds. Relaxed: they are read
+    /// after the crew that wrote them has ended.
+    marks: Vec<AtomicBool>,
+}
+
+impl<'a> Transitions<'a> {
+    pub(super) fn new(shared: &'a Shared<'a>, store: &'a Store<'a>) -> Self {
+        let marks = 0..store.len() as usize * shared.names.marks();
+        Self {
+            shared,
+            store,
+            numbers: Mutex::new(vec![Vec::new(); shared.shards]),
+            resumed: OnceLock::new(),
+            marks: marks.map(|_| AtomicBool::new(false)).collect(),
+        }
+    }
+
+    fn marks(&self, number: u64) -> &[AtomicBool] {
+        let width = self.shared.names.marks();
+        &self.marks[number as usize * width..][..width]
+    }
+
+    #[inline]
+    pub(super) fn note_marks(&self, number: u64, marks: &[bool]) {
+        (marks.iter().zip(self.marks(number))).for_each(|(&mark, to)| to.store(mark, Relaxed));
+    }
+
+    /// Notes the numbers of some states that a member has found, given their indices and places.
+    pub(super) fn name(
+        &self,
+        member: &mut Member<'_>,
+        found: Range<usize>,
+        number: impl Fn(usize, &Place) -> u64,
+    ) {
+        if !self.shared.keeps_graph {
+            return;
+        }
+        let mut numbers = lock(&self.numbers);
+        for at in found {
+            let place = *member.place(Pile::Found, at);
+            let (shard, index) = (
+                &mut numbers[usize::from(place.id.shard)],
+                place.id.index as usize,
+            );
+            if index >= shard.len() {
+                shard.resize(index + 1024, u64::MAX);
+            }
+            shard[index] = number(at, &place);
+        }
+    }
+
+    /// Gives the open states, which are of an earlier run, their ids.
+    pub(super) fn give_ids(&self, member: &mut Member<'_>) {
+        let Some(ids) = self.resumed.get() else {
+            return;
+        };
+        for index in 0..member.len(Pile::Open) {
+            let place = member.place(Pile::Open, index);
+            place.id = ids[place.path.number() as usize];
+        }
+    }
+
+    /// Appends the transitions of some of a worker's nodes. Their targets must be in the journal.
+    pub(super) fn write(&self, from: &Recorder, nodes: Range<usize>) -> Result<()> {
+        let numbers = lock(&self.numbers);
+        let (mut frame, mut targets) = (vec![TRANSITIONS], Vec::new());
+        for node in nodes.clone() {
+            let (place, edges) = from.node(node);
+            let ids = edges.clone().map(|edge| from.targets[edge]);
+            targets.extend(ids.map(|id| numbers[usize::from(id.shard)][id.index as usize]));
+            let mut last = place.path.number();
+            encode(&(last, targets.len() as u64), &mut frame)?;
+            for (edge, target) in edges.zip(targets.drain(..)) {
+                encode(&(target.wrapping_sub(last) as i64), &mut frame)?;
+                last = target;
+                if let Some(actor) = from.actors.get(edge) {
+                    encode(actor, &mut frame)?;
+                }
+            }
+            if frame.len() >= FRAME || node + 1 == nodes.end {
+                self.store.journal.append(&frame)?;
+                frame.truncate(1);
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives a member's recorder the frames at these offsets, once all the states have been named.
+    /// Returns whether it got to the end, which only a limit keeps it from.
+    pub(super) fn load(
+        &self,
+        offsets: &[u64],
+        summary: &Summary,
+        member: &mut Member<'_>,
+    ) -> Result<bool> {
+        let Some(recorder) = &mut member.notes().recorder else {
+            return Ok(true);
+        };
+        let (mut ids, mut frame) = (vec![Id::NONE; self.store.len() as usize], Vec::new());
+        for (shard, numbers) in (0..).zip(lock(&self.numbers).iter()) {
+            for (index, &number) in (0..).zip(numbers).filter(|&(_, &n)| n != u64::MAX) {
+                ids[number as usize] = Id { shard, index };
+            }
+        }
+        let ids = self.resumed.get_or_init(|| ids);
+        for &offset in offsets {
+            if self.shared.monitor.interruption().is_some() {
+                return Ok(false);
+            }
+            self.store.journal.read(offset, &mut frame)?;
+            self.read(&frame[1..], ids, recorder)?;
+        }
+        match recorder.nodes() as u64 == summary.visited_count() {
+            true => Ok(true),
+            false => Err(damaged("the transitions of some states are missing").into()),
+        }
+    }
+
+    fn read(&self, mut bytes: &[u8], ids: &[Id], recorder: &mut Recorder) -> Result<()> {
+        let id = |number: u64| {
+            let id = usize::try_from(number)
+                .ok()
+                .and_then(|at| ids.get(at).copied());
+            id.ok_or_else(|| damaged(format!("state {number} is named but missing")))
+        };
+        while !bytes.is_empty() {
+            let (number, count): (u64, u64) = decode(&mut bytes)?;
+            let place = Place {
+                id: id(number)?,
+                path: Path::from_number(number),
+                depth: self.store.block_of(number).depth,
+            };
+            recorder.add_node(place, self.marks(number).iter().map(|it| it.load(Relaxed)));
+            let mut target = number;
+            for _ in 0..count {
+                target = target.wrapping_add_signed(decode(&mut bytes)?);
+                recorder.add_edge(id(target)?);
+                if !self.shared.names.liveness.is_empty() {
+                    recorder.add_actor(decode(&mut bytes)?);
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,119 @@
+//! The one verdict. All the processes of a search come to it together, and it is the same in each.
+
+mod goals;
+mod graph;
+mod liveness;
+mod report;
+mod ways;
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use self::graph::Graph;
+pub(crate) use self::report::report;
+pub(crate) use self::ways::{Astray, Route, nearest};
+use super::explore::{Member, Result, Run, Sight, Spot, Standing, depth_first, levels};
+use super::model::{Limit, Refusal};
+
+/// A report, but for the states and actions of its traces.
+pub(crate) struct Ruling {
+    outcome: Outcome,
+    witnesses: Vec<Route>,
+    standing: Standing,
+    depth: u64,
+}
+
+enum Outcome {
+    Ok,
+    /// With the choice of action at each step of its cycle, if it has one.
+    Violation(Route, Vec<usize>),
+    /// No state meets the `sometimes` property of this number.
+    Unmet(usize),
+    Incomplete(Limit),
+    Refused(Refusal),
+}
+
+/// Explores and judges. Returns `None` if the search must start again, with symmetry.
+pub(crate) fn search(run: Run<'_>, members: &mut Vec<Member<'_>>) -> Result<Option<Ruling>> {
+    let shared = run.shared;
+    let standing = match shared.settings.depth_first {
+        true => depth_first::explore(run, members)?,
+        false => levels::explore(run, members)?,
+    };
+    let members = &mut Vec::from_iter(members)[..];
+    let mut outcome = if shared.initial_states == 0 {
+        Outcome::Refused(Refusal::NoInitialState)
+    } else if standing.total.has_collision {
+        Outcome::Refused(Refusal::FingerprintCollision)
+    } else if !standing.total.needs_symmetry {
+        conclude(run, members, &standing)?
+    } else if shared.names.liveness.is_empty() {
+        return Ok(None);
+    } else {
+        Outcome::Refused(Refusal::SymmetryWithLiveness)
+    };
+    let mut witnesses = Vec::new();
+    for property in 0..shared.names.sometimes.len() {
+        let spots = members
+            .iter_mut()
+            .flat_map(|it| it.notes().witnesses.clone());
+        let spots = spots.filter(|spot| spot.sight == Sight::Witness(property as u32));
+        let spots = Vec::from_iter(spots);
+        match (nearest(run, members, spots)?, &outcome) {
+            (Some(route), _) => witnesses.push(route),
+            (None, Outcome::Ok) => outcome = Outcome::Unmet(property),
+            (None, _) => {}
+        }
+    }
+    Ok(Some(Ruling {
+        outcome,
+        witnesses,
+        standing,
+        depth: shared.depth.load(Relaxed),
+    }))
+}
+
+/// Judges what the workers found, and if they found nothing in any state, the goals and liveness.
+fn conclude(run: Run<'_>, members: &mut [&mut Member<'_>], standing: &Standing) -> Result<Outcome> {
+    let findings = Vec::from_iter(members.iter_mut().filter_map(|it| it.notes().finding));
+    if let Some(route) = nearest(run, members, findings)? {
+        return Ok(Outcome::Violation(route, Vec::new()));
+    } else if !standing.is_complete() {
+        let limit = standing.passed.or(standing.total.interruption);
+        return Ok(Outcome::Incomplete(
+            limit.expect("only a limit leaves states unvisited"),
+        ));
+    }
+    assert_eq!(
+        standing.total.in_flight, 0,
+        "every state that is sent arrives"
+    );
+    if !run.shared.keeps_graph {
+        return Ok(Outcome::Ok);
+    }
+    let (mut graph, goals) = (
+        Graph::new(run.shared, members),
+        run.shared.names.goals.len(),
+    );
+    let dead_ends = match goals::dead_ends(&graph, goals, run.peers)? {
+        Ok(dead_ends) => dead_ends,
+        Err(limit) => return Ok(Outcome::Incomplete(limit)),
+    };
+    if let Some(route) = nearest(run, members, dead_ends)? {
+        return Ok(Outcome::Violation(route, Vec::new()));
+    } else if graph.properties == goals {
+        return Ok(Outcome::Ok);
+    }
+    let properties = goals..graph.properties;
+    let lasso =
+        match (graph.index_nodes()).and_then(|()| liveness::nearest_lasso(&graph, properties)) {
+            Ok(Some(lasso)) => lasso,
+            Ok(None) => return Ok(Outcome::Ok),
+            Err(limit) => return Ok(Outcome::Incomplete(limit)),
+        };
+    let (place, sight, hash) = (lasso.place, Sight::Lasso(lasso.property as u32), None);
+    let route = nearest(run, members, vec![Spot { place, sight, hash }])?;
+    Ok(Outcome::Violation(
+        route.expect("there is a spot"),
+        lasso.cycle,
+    ))
+}

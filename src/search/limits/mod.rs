@@ -1,0 +1,25 @@
+//! A search's settings, what ends it from outside, and how it tells of its progress.
+
+mod monitor;
+mod progress;
+
+use std::time::Duration;
+
+pub use self::monitor::StopHandle;
+pub(crate) use self::monitor::{INTERRUPTIONS, Monitor, Pace};
+pub(crate) use self::progress::{Listen, Listener};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Settings {
+    pub(crate) workers: usize,
+    pub(crate) depth_first: bool,
+    pub(crate) fingerprints: bool,
+    pub(crate) fingerprint_seed: u64,
+    pub(crate) max_states: u64,
+    pub(crate) max_depth: u64,
+    pub(crate) max_time: Duration,
+    pub(crate) max_memory: u64,
+    pub(crate) process_barrier: bool,
+    /// For the threads that call the model, if the usual stack will not do.
+    pub(crate) stack_size: Option<usize>,
+}

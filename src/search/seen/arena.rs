@@ -1,0 +1,111 @@
+//! A list that grows a chunk at a time, so that a long one is never copied or half empty.
+
+use std::ops::{Index, IndexMut};
+
+use super::hints::{self, HUGE_PAGE};
+
+pub(crate) struct Arena<T> {
+    /// All but the last hold `CHUNK` items.
+    chunks: Vec<Vec<T>>,
+    len: usize,
+    /// The length at which `grow` is next due.
+    room: usize,
+}
+
+/// A list of this many bytes gets each huge page before it is filled. A shorter one would hold too
+/// much ahead of its need.
+const LONG: usize = 2 * HUGE_PAGE;
+
+impl<T> Arena<T> {
+    const ITEM: usize = if size_of::<T>() > 0 {
+        size_of::<T>()
+    } else {
+        1
+    };
+
+    /// The items in a chunk: a power of two that takes up to 64 MiB.
+    const CHUNK: usize = 1 << ((32 * HUGE_PAGE / Self::ITEM) | 1).ilog2();
+
+    pub(crate) fn new() -> Self {
+        Self {
+            chunks: Vec::new(),
+            len: 0,
+            room: 0,
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, item: T) {
+        if self.len == self.room {
+            self.grow();
+        }
+        self.chunks[self.len / Self::CHUNK].push(item);
+        self.len += 1;
+    }
+
+    /// Makes room up to the next huge page. The first chunk starts small, for small searches' sake.
+    #[cold]
+    fn grow(&mut self) {
+        if self.len % Self::CHUNK == 0 {
+            self.chunks.push(Vec::new());
+        }
+        let last = self.chunks.last_mut().expect("there is a chunk");
+        if last.len() == last.capacity() {
+            last.reserve_exact((8 * self.len).max(16).min(Self::CHUNK) - last.len());
+        }
+        let bytes = self.len * Self::ITEM;
+        if (LONG..LONG + HUGE_PAGE).contains(&bytes) {
+            hints::use_huge_pages(last);
+        }
+        let left = Self::CHUNK - last.len();
+        let spare = last.spare_capacity_mut();
+        // The item that crosses into a page, or else the one at its start, comes next.
+        let gap = hints::gap_to_huge_page(spare.as_ptr());
+        let is_at_page = gap < Self::ITEM;
+        let ahead = gap + if is_at_page { HUGE_PAGE } else { 0 };
+        if is_at_page && bytes >= LONG {
+            let items = ahead.div_ceil(Self::ITEM).min(spare.len());
+            hints::prepare_huge_pages(&mut spare[..items]);
+        }
+        self.room += (ahead / Self::ITEM).max(1).min(spare.len()).min(left);
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, index: usize) -> Option<&T> {
+        self.chunks
+            .get(index / Self::CHUNK)?
+            .get(index % Self::CHUNK)
+    }
+
+    /// Starts to load the item at `index`, if there is one.
+    #[inline]
+    pub(crate) fn prefetch(&self, index: usize) {
+        if let Some(chunk) = self.chunks.get(index / Self::CHUNK) {
+            hints::prefetch(chunk.as_ptr().wrapping_add(index % Self::CHUNK));
+        }
+    }
+
+    pub(crate) fn chunks(&self) -> impl Iterator<Item = &[T]> {
+        self.chunks.iter().map(Vec::as_slice)
+    }
+}
+
+impl<T> Index<usize> for Arena<T> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, index: usize) -> &T {
+        &self.chunks[index / Self::CHUNK][index % Self::CHUNK]
+    }
+}
+
+impl<T> IndexMut<usize> for Arena<T> {
+    #[inline]
+    fn index_mut(&mut self, index: usize) -> &mut T {
+        &mut self.chunks[index / Self::CHUNK][index % Self::CHUNK]
+    }
+}

@@ -1,0 +1,65 @@
+//! Hints to the processor and the kernel. They are the search's only `unsafe`, and change
+//! no result.
+
+use std::mem::MaybeUninit;
+
+/// Starts to load the cache line at `address`, which need not be valid.
+#[inline]
+pub(super) fn prefetch<T>(address: *const T) {
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch never faults.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
+    }
+    #[cfg(all(target_arch = "aarch64", not(miri)))]
+    // SAFETY: a prefetch never faults, and changes no register, flag or memory.
+    unsafe {
+        std::arch::asm!(
+            "prfm pldl1keep, [{}]",
+            in(reg) address,
+            options(readonly, nostack, preserves_flags),
+        );
+    }
+    let _ = address;
+}
+
+/// The size of a huge page.
+pub(super) const HUGE_PAGE: usize = 2 << 20;
+
+/// The bytes from `address` to the start of the next huge page.
+pub(super) fn gap_to_huge_page<T>(address: *const T) -> usize {
+    address.addr().wrapping_neg() % HUGE_PAGE
+}
+
+/// Asks Linux, from 6.1 on, to move `memory` to huge pages, which save TLB misses.
+///
+/// It asks once. Standing advice would outlast the allocation, and make whatever the allocator put
+/// there later take whole huge pages.
+pub(super) fn use_huge_pages<T>(memory: &[T]) {
+    #[cfg(all(target_os = "linux", not(miri)))]
+    {
+        /// The `libc` crate has this only for glibc.
+        const MADV_COLLAPSE: libc::c_int = 25;
+        let start = memory.as_ptr().cast::<u8>().cast_mut();
+        let skip = gap_to_huge_page(start);
+        let length = size_of_val(memory).saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
+        if length > 0 {
+            // SAFETY: the range lies within `memory`, and this call leaves its contents alone. If
+            // the kernel refuses, the pages stay small.
+            unsafe { libc::madvise(start.add(skip).cast(), length, MADV_COLLAPSE) };
+        }
+    }
+    let _ = memory;
+}
+
+/// [`use_huge_pages`] for memory that is about to be filled, which then needs no copy and no fault
+/// for each small page. The kernel moves only ranges that are in use, so this touches each.
+pub(super) fn prepare_huge_pages<T>(memory: &mut [MaybeUninit<T>]) {
+    let start = memory.as_mut_ptr().cast::<u8>();
+    for offset in (gap_to_huge_page(start)..size_of_val(memory)).step_by(HUGE_PAGE) {
+        // SAFETY: the byte lies within `memory`, which may hold anything.
+        unsafe { start.add(offset).write_volatile(0) };
+    }
+    use_huge_pages(memory);
+}

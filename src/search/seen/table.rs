@@ -1,0 +1,118 @@
+//! A hash table of indices, for states that are kept elsewhere. It probes linearly.
+//!
+//! A slot is 32 bits. In a table of 2ᵏ slots, the low k bits hold an index plus one, or zero for
+//! none. The others hold a *tag* from the hash, which spares most comparisons with other states. It
+//! never replaces the comparison with an equal one.
+
+use super::hints;
+
+/// Slots come in runs of this many. A probe starts at the front of a run, and seldom leaves it.
+const RUN: usize = 8;
+
+/// An empty slot.
+pub(super) struct Vacancy(usize);
+
+pub(super) struct Table {
+    runs: Vec<Run>,
+    /// The bits of a slot that hold the index.
+    mask: u32,
+}
+
+/// Aligned, so that it lies in one cache line.
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+struct Run([u32; RUN]);
+
+impl Table {
+    pub(super) fn new() -> Self {
+        Self::with_runs(2)
+    }
+
+    /// Becomes an empty table with twice the capacity.
+    pub(super) fn double(&mut self) {
+        let count = 2 * self.runs.len();
+        *self = Self::new();
+        *self = Self::with_runs(count);
+    }
+
+    /// Adds the indices from `first` on, which have these hashes and are known to be absent.
+    pub(super) fn refill(&mut self, hashes: &[u64], first: u32) {
+        hashes.iter().for_each(|&hash| self.prefetch(hash));
+        for (index, &hash) in (first..).zip(hashes) {
+            self.fill(self.vacancy(hash), hash, index);
+        }
+    }
+
+    fn with_runs(count: usize) -> Self {
+        let mask = u32::try_from(count * RUN - 1).expect("a shard holds under 3 billion states");
+        let mut runs = Vec::with_capacity(count);
+        hints::prepare_huge_pages(runs.spare_capacity_mut());
+        runs.resize(count, Run([0; RUN]));
+        Self { runs, mask }
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        size_of_val(self.runs.as_slice())
+    }
+
+    /// How many indices it may be given. That leaves empty slots, at which probes end.
+    pub(super) fn capacity(&self) -> usize {
+        self.runs.len() * (RUN / 4 * 3)
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self, hash: u64) {
+        hints::prefetch(self.runs.as_ptr().wrapping_add(self.wrap(hash as usize)));
+    }
+
+    /// The likeliest index for this hash, or 0, found without a branch.
+    #[inline]
+    pub(super) fn guess(&self, hash: u64) -> u32 {
+        let (run, tag) = (&self.runs[self.wrap(hash as usize)], self.tag(hash));
+        let if_tagged = |&slot: &u32| if slot & !self.mask == tag { slot } else { 0 };
+        // If two tags match, this is a wrong guess, which costs only time.
+        let merged = run.0.iter().map(if_tagged).fold(0, |all, one| all | one);
+        (merged & self.mask).saturating_sub(1)
+    }
+
+    /// The index with this hash for which `is_equal` holds, or else the slot where it belongs.
+    #[inline]
+    pub(super) fn find(&self, hash: u64, is_equal: impl Fn(u32) -> bool) -> Result<u32, Vacancy> {
+        let (mut run, tag) = (self.wrap(hash as usize), self.tag(hash));
+        loop {
+            for (position, &slot) in self.runs[run].0.iter().enumerate() {
+                if slot == 0 {
+                    return Err(Vacancy(run * RUN + position));
+                } else if slot & !self.mask == tag && is_equal((slot & self.mask) - 1) {
+                    return Ok((slot & self.mask) - 1);
+                }
+            }
+            run = self.wrap(run + 1);
+        }
+    }
+
+    #[inline]
+    fn vacancy(&self, hash: u64) -> Vacancy {
+        let mut run = self.wrap(hash as usize);
+        while self.runs[run].0[RUN - 1] != 0 {
+            run = self.wrap(run + 1);
+        }
+        let used: u32 = self.runs[run].0.iter().map(|&s| u32::from(s != 0)).sum();
+        Vacancy(run * RUN + used as usize)
+    }
+
+    #[inline]
+    pub(super) fn fill(&mut self, Vacancy(at): Vacancy, hash: u64, index: u32) {
+        self.runs[at / RUN].0[at % RUN] = self.tag(hash) | (index + 1);
+    }
+
+    #[inline]
+    fn wrap(&self, run: usize) -> usize {
+        run & (self.runs.len() - 1)
+    }
+
+    #[inline]
+    fn tag(&self, hash: u64) -> u32 {
+        (hash >> 32) as u32 & !self.mask
+    }
+}
