@@ -3,11 +3,11 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::explore::{Alone, Run};
+use super::explore::{Alone, Result, Run};
 use super::judge;
-use super::launch::Launch;
+use super::launch::{Launch, Request};
 use super::limits::{Listener, Settings, StopHandle};
-use super::model::{Model, Progress, Refusal, Report};
+use super::model::{Model, Progress, Report};
 
 /// Sets up a search and runs it. By default it is breadth-first, keeps whole states, and has a
 /// worker for each core and no limits.
@@ -49,16 +49,12 @@ use super::model::{Model, Progress, Refusal, Report};
 /// assert_eq!(report.states, 1000);
 /// ```
 #[must_use = "a search does nothing until `run` is called"]
-pub struct Search<'a> {
-    settings: Settings,
-    stop_handle: StopHandle,
-    listener: Option<Listener<'a>>,
-}
+pub struct Search<'a>(pub(super) Request<'a>);
 
 impl<'a> Search<'a> {
     /// A search with the default settings.
     pub fn new() -> Self {
-        Self {
+        Self(Request {
             settings: Settings {
                 workers: 0,
                 depth_first: false,
@@ -73,20 +69,20 @@ impl<'a> Search<'a> {
             },
             stop_handle: StopHandle::new(),
             listener: None,
-        }
+        })
     }
 
     /// The most threads to visit states on, including the calling one, or 0 for one on each core.
     /// Levels with little work use fewer, and none uses more than 1,024.
     pub fn workers(mut self, workers: usize) -> Self {
-        self.settings.workers = workers;
+        self.0.settings.workers = workers;
         self
     }
 
     /// Visits the newest states first, so that few wait at a time. It finds the same states and
     /// transitions. Its traces need not be shortest, and it refuses a [`max_depth`](Self::max_depth).
     pub fn depth_first(mut self) -> Self {
-        self.settings.depth_first = true;
+        self.0.settings.depth_first = true;
         self
     }
 
@@ -97,27 +93,27 @@ impl<'a> Search<'a> {
     /// [chance](Report::collision_chance) of that, provided that the state's `Hash` covers all that
     /// its `Eq` compares, as a derived one does. The search tests that on a sample of states.
     pub fn fingerprints(mut self) -> Self {
-        self.settings.fingerprints = true;
+        self.0.settings.fingerprints = true;
         self
     }
 
     /// The seed of the [`fingerprints`](Self::fingerprints), which is 0 by default. A second search
     /// with another seed is unlikely to miss the same state.
     pub fn fingerprint_seed(mut self, seed: u64) -> Self {
-        self.settings.fingerprint_seed = seed;
+        self.0.settings.fingerprint_seed = seed;
         self
     }
 
     /// Gives up if there are more than this many states. A breadth-first search first finishes
     /// checking the level that it is in, so its verdict does not depend on the number of workers.
     pub fn max_states(mut self, states: u64) -> Self {
-        self.settings.max_states = states;
+        self.0.settings.max_states = states;
         self
     }
 
     /// Checks only the states within this many steps of an initial one, and their actions.
     pub fn max_depth(mut self, depth: u64) -> Self {
-        self.settings.max_depth = depth;
+        self.0.settings.max_depth = depth;
         self
     }
 
@@ -126,7 +122,7 @@ impl<'a> Search<'a> {
     /// If an assertion has failed in the level that this cuts short, it is reported, although the
     /// rest of the level might have given a trace that is one step shorter.
     pub fn max_time(mut self, time: Duration) -> Self {
-        self.settings.max_time = time;
+        self.0.settings.max_time = time;
         self
     }
 
@@ -136,7 +132,7 @@ impl<'a> Search<'a> {
     /// That counts what states own on the heap, and also what other threads take meanwhile. Memory
     /// is sampled, so leave 15% to spare, and a few megabytes at least.
     pub fn max_memory(mut self, bytes: u64) -> Self {
-        self.settings.max_memory = bytes;
+        self.0.settings.max_memory = bytes;
         self
     }
 
@@ -150,7 +146,7 @@ impl<'a> Search<'a> {
     /// ```
     #[must_use]
     pub fn stop_handle(&self) -> StopHandle {
-        self.stop_handle.clone()
+        self.0.stop_handle.clone()
     }
 
     /// Calls `callback` about once in each `interval` while states are being visited, on one of
@@ -160,14 +156,14 @@ impl<'a> Search<'a> {
         interval: Duration,
         callback: impl FnMut(&Progress) + Send + 'a,
     ) -> Self {
-        self.listener = Some(Listener::new(interval, Box::new(callback)));
+        self.0.listener = Some(Listener::new(interval, Box::new(callback)));
         self
     }
 
     /// Whether the search's queues may use the process-wide barrier, as they do by default. See
     /// [`Builder::process_barrier`](crate::Builder::process_barrier).
     pub fn process_barrier(mut self, allowed: bool) -> Self {
-        self.settings.process_barrier = allowed;
+        self.0.settings.process_barrier = allowed;
         self
     }
 
@@ -179,19 +175,16 @@ impl<'a> Search<'a> {
     /// A panic in the model or the progress callback stops every worker and is raised again here.
     /// It also panics if the model does not repeat itself when a trace is rebuilt.
     pub fn run<M: Model>(self, model: &M) -> Report<M::State, M::Action> {
-        let report = self.launch(model).map(|launch| {
-            let report = launch.conduct(model, launch.setup(&Alone), None, &|shared, members| {
-                let (peers, log) = (&Alone, None);
-                judge::search(Run { shared, peers, log }, members)
-            });
-            report.expect("only a log or a peer can fail")
-        });
-        report.map_or_else(Report::refused, |report| *report)
+        let report = self.0.run(model, None, &mut alone);
+        report.expect("only a log or a peer can fail")
     }
+}
 
-    pub(super) fn launch(self, model: &impl Model) -> Result<Launch<'a>, Refusal> {
-        Launch::new(model, self.settings, self.stop_handle, self.listener)
-    }
+fn alone(launch: &Launch<'_>) -> Result<()> {
+    launch.conduct(launch.setup(&Alone), &|shared, members| {
+        let (peers, log) = (&Alone, None);
+        judge::search(Run { shared, peers, log }, members)
+    })
 }
 
 impl Default for Search<'_> {
@@ -203,15 +196,15 @@ impl Default for Search<'_> {
 impl fmt::Debug for Search<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Search")
-            .field("workers", &self.settings.workers)
-            .field("depth_first", &self.settings.depth_first)
-            .field("fingerprints", &self.settings.fingerprints)
-            .field("fingerprint_seed", &self.settings.fingerprint_seed)
-            .field("max_states", &self.settings.max_states)
-            .field("max_depth", &self.settings.max_depth)
-            .field("max_time", &self.settings.max_time)
-            .field("max_memory", &self.settings.max_memory)
-            .field("process_barrier", &self.settings.process_barrier)
+            .field("workers", &self.0.settings.workers)
+            .field("depth_first", &self.0.settings.depth_first)
+            .field("fingerprints", &self.0.settings.fingerprints)
+            .field("fingerprint_seed", &self.0.settings.fingerprint_seed)
+            .field("max_states", &self.0.settings.max_states)
+            .field("max_depth", &self.0.settings.max_depth)
+            .field("max_time", &self.0.settings.max_time)
+            .field("max_memory", &self.0.settings.max_memory)
+            .field("process_barrier", &self.0.settings.process_barrier)
             .finish_non_exhaustive()
     }
 }

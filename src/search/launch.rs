@@ -1,105 +1,154 @@
 //! Starts a search: its clock, its stack, its workers, and a second attempt if it needs symmetry.
 
 use std::num::NonZero;
+use std::sync::Mutex;
+use std::time::Duration;
 use std::{panic, thread};
 
 use super::explore::{Codec, Explorer, Member, Names, Peers, Result, Setup, Shared, Space, Traces};
 use super::judge::{self, Ruling};
-use super::limits::{Listen, Listener, Monitor, Settings, StopHandle};
-use super::model::{Model, Refusal, Report};
+use super::limits::{Listen, Listener, Monitor, Settings, StopHandle, lock};
+use super::model::{Counts, Limit, Model, Refusal, Report, Verdict};
 
 const MOST_WORKERS: usize = 1024;
 
 /// Plugs the parts into a [`Run`](super::explore::Run), and gives that to [`judge::search`].
-pub(super) type Attempt<'t> =
-    dyn Fn(&Shared<'_>, &mut Vec<Member<'_>>) -> Result<Option<Ruling>> + Sync + 't;
+type Attempt<'t> = dyn Fn(&Shared<'_>, &mut Vec<Member<'_>>) -> Result<Option<Ruling>> + Sync + 't;
 
-/// [`Launch::conduct`] for some model, which keeps the report.
-pub(super) type Conduct<'c> = dyn FnMut(Setup<'_>, &Attempt<'_>) -> Result<()> + 'c;
+/// Prepares those parts, and calls [`Launch::conduct`] unless it is stopped first.
+type Plan<'p> = dyn FnMut(&Launch<'_>) -> Result<()> + Send + 'p;
+
+/// What a user has asked for.
+pub(super) struct Request<'a> {
+    pub(super) settings: Settings,
+    pub(super) stop_handle: StopHandle,
+    pub(super) listener: Option<Listener<'a>>,
+}
 
 /// A search whose clock has started.
 pub(super) struct Launch<'a> {
     pub(super) settings: Settings,
     pub(super) names: Names,
     pub(super) monitor: Monitor,
-    listener: Option<Listener<'a>>,
+    listener: Option<&'a dyn Listen>,
+    subject: &'a dyn Subject,
 }
 
-impl<'a> Launch<'a> {
-    pub(super) fn new<M: Model>(
-        model: &M,
-        mut settings: Settings,
-        stop_handle: StopHandle,
-        listener: Option<Listener<'a>>,
-    ) -> std::result::Result<Self, Refusal> {
-        settle(
-            &mut settings,
-            size_of::<M::State>() + size_of::<M::Action>(),
-        )?;
-        let monitor = Monitor::start(&settings, stop_handle).ok_or(Refusal::MemoryUnknown)?;
-        let mut names = None;
-        on_stack(&settings, &mut || names = Some(Names::of(model)));
-        Ok(Self {
-            settings,
-            names: names.expect("the model has been asked"),
-            monitor,
-            listener,
-        })
+/// A model, whose report is kept for it.
+trait Subject: Sync {
+    fn names(&self) -> Names;
+
+    /// Returns whether there is now a report.
+    fn attempt(&self, setup: Setup<'_>, attempt: &Attempt<'_>) -> Result<bool>;
+}
+
+struct Typed<'m, M: Model> {
+    model: &'m M,
+    codec: Option<Codec<M::State>>,
+    report: Mutex<Option<Box<Report<M::State, M::Action>>>>,
+}
+
+impl<M: Model> Subject for Typed<'_, M> {
+    fn names(&self) -> Names {
+        Names::of(self.model)
     }
 
+    fn attempt(&self, setup: Setup<'_>, attempt: &Attempt<'_>) -> Result<bool> {
+        let space = Space::new(self.model, setup, self.codec.as_ref());
+        let ruling = with_members(
+            &space.shared,
+            &|index| Explorer::boxed(&space, index),
+            attempt,
+        )?;
+        if let Some(ruling) = &ruling {
+            *lock(&self.report) = Some(judge::report(&space, ruling));
+        }
+        Ok(ruling.is_some())
+    }
+}
+
+impl Request<'_> {
+    #[cold]
+    pub(super) fn run<M: Model>(
+        self,
+        model: &M,
+        codec: Option<Codec<M::State>>,
+        plan: &mut Plan<'_>,
+    ) -> Result<Report<M::State, M::Action>> {
+        let report = Mutex::new(None);
+        let subject = Typed {
+            model,
+            codec,
+            report,
+        };
+        let size = size_of::<M::State>() + size_of::<M::Action>();
+        let verdict = match self.launch(&subject, size, plan)? {
+            Ok(elapsed) => match lock(&subject.report).take() {
+                Some(report) => return Ok(Report { elapsed, ..*report }),
+                None => Verdict::Incomplete(Limit::Stopped),
+            },
+            Err(refusal) => Verdict::Refused(refusal),
+        };
+        Ok(Report::new(verdict, Counts::default()))
+    }
+
+    /// For a model whose state and action have this size. Returns how long it all took.
+    fn launch(
+        self,
+        subject: &dyn Subject,
+        size: usize,
+        plan: &mut Plan<'_>,
+    ) -> Result<std::result::Result<Duration, Refusal>> {
+        let mut settings = self.settings;
+        let workers =
+            NonZero::new(settings.workers).or_else(|| thread::available_parallelism().ok());
+        settings.workers = workers.map_or(1, NonZero::get).min(MOST_WORKERS);
+        // An unoptimised build keeps many copies of a state.
+        let needed = (size > 4 << 10).then(|| size.saturating_mul(256).saturating_add(8 << 20));
+        settings.stack_size = settings.stack_size.or(needed);
+        if settings.depth_first && settings.max_depth != u64::MAX {
+            return Ok(Err(Refusal::DepthFirstWithMaxDepth));
+        }
+        let mut outcome = Ok(Err(Refusal::MemoryUnknown));
+        on_stack(settings.stack_size, &mut || {
+            let Some(monitor) = Monitor::start(&settings, self.stop_handle.clone()) else {
+                return;
+            };
+            let launch = Launch {
+                settings,
+                names: subject.names(),
+                monitor,
+                listener: self.listener.as_ref().map(|it| it as &dyn Listen),
+                subject,
+            };
+            outcome = plan(&launch).map(|()| Ok(launch.monitor.now()));
+        });
+        outcome
+    }
+}
+
+impl Launch<'_> {
     /// For a search from the start, without a log.
     pub(super) fn setup(&self, peers: &dyn Peers) -> Setup<'_> {
-        let partition = peers.partition();
         Setup {
             settings: self.settings,
             names: &self.names,
             monitor: &self.monitor,
-            listener: self.listener.as_ref().map(|it| it as &dyn Listen),
-            partition,
+            listener: self.listener,
+            partition: peers.partition(),
             traces: Traces::Parents,
             is_symmetric: false,
         }
     }
 
-    /// Makes the attempts. This is all of a search that is compiled for each model.
-    pub(super) fn conduct<M: Model>(
-        &self,
-        model: &M,
-        mut setup: Setup<'_>,
-        codec: Option<&Codec<M::State>>,
-        attempt: &Attempt<'_>,
-    ) -> Result<Box<Report<M::State, M::Action>>> {
-        let mut report = None;
-        self.supervise(&mut || {
-            while report.is_none() {
-                let space = Space::new(model, setup, codec);
-                let ruling = with_members(&space.shared, &|i| Explorer::boxed(&space, i), attempt);
-                report = ruling.transpose().map(|it| Ok(judge::report(&space, it?)));
+    /// Makes the attempts, under the watchdog.
+    pub(super) fn conduct(&self, mut setup: Setup<'_>, attempt: &Attempt<'_>) -> Result<()> {
+        self.monitor.watch(|| {
+            while !self.subject.attempt(setup, attempt)? {
                 setup.is_symmetric = true;
             }
-        });
-        let mut report: Result<Box<Report<_, _>>> = report.expect("the loop has ended");
-        // Only now have the states been freed.
-        (report.iter_mut()).for_each(|report| report.elapsed = self.monitor.now());
-        report
-    }
-
-    /// Runs `job` under the watchdog, and on a stack that is large enough for the model.
-    pub(super) fn supervise(&self, job: &mut (dyn FnMut() + Send)) {
-        on_stack(&self.settings, &mut || self.monitor.watch(job));
-    }
-}
-
-/// Fills in what was left to the defaults, for a model whose state and action have this size.
-fn settle(settings: &mut Settings, size: usize) -> std::result::Result<(), Refusal> {
-    let workers = NonZero::new(settings.workers).or_else(|| thread::available_parallelism().ok());
-    settings.workers = workers.map_or(1, NonZero::get).min(MOST_WORKERS);
-    // An unoptimised build keeps many copies of a state.
-    let needed = (size > 4 << 10).then(|| size.saturating_mul(256).saturating_add(8 << 20));
-    settings.stack_size = settings.stack_size.or(needed);
-    match settings.depth_first && settings.max_depth != u64::MAX {
-        true => Err(Refusal::DepthFirstWithMaxDepth),
-        false => Ok(()),
+            Ok(())
+        })
     }
 }
 
@@ -115,8 +164,8 @@ fn with_members<'a>(
 }
 
 /// If the workers need large stacks, the caller's may be too small as well.
-fn on_stack(settings: &Settings, job: &mut (dyn FnMut() + Send)) {
-    let has_run = settings.stack_size.is_some_and(|bytes| {
+fn on_stack(size: Option<usize>, job: &mut (dyn FnMut() + Send)) {
+    let has_run = size.is_some_and(|bytes| {
         thread::scope(|scope| {
             let builder = thread::Builder::new().name("pending-0".to_owned());
             let thread = builder.stack_size(bytes).spawn_scoped(scope, &mut *job);

@@ -6,12 +6,13 @@
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::Path;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::error::{Result, damaged};
 use super::folder::{self, Locked, Mark, Saves};
+use crate::search::limits::lock;
 
 /// A frame starts with its checksum and its length.
 const HEAD: u64 = 12;
@@ -50,7 +51,7 @@ impl Journal {
     }
 
     fn files(&self) -> MutexGuard<'_, Files> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 
     /// How many whole saves there are.

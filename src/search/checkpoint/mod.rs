@@ -23,7 +23,7 @@ use self::single::{Single, Store};
 use super::builder::Search;
 use super::explore::{self, Alone, Run, Setup, Traces};
 use super::judge;
-use super::launch::{Conduct, Launch};
+use super::launch::Launch;
 use super::model::{Model, Report};
 
 /// Where a search saves itself, and how often. See [`Search::run_with_checkpoint`].
@@ -104,25 +104,14 @@ impl Search<'_> {
     where
         M: Model<State: Serialize + DeserializeOwned>,
     {
-        let launch = match self.launch(model) {
-            Ok(launch) => launch,
-            Err(refusal) => return Ok(Report::refused(refusal)),
-        };
-        let (codec, mut report) = (encoding::codec(), None);
-        let result = search(&launch, checkpoint, &mut |setup, attempt| {
-            report = Some(launch.conduct(model, setup, Some(&codec), attempt)?);
-            Ok(())
+        let report = (self.0).run(model, Some(encoding::codec()), &mut |it| {
+            search(it, checkpoint)
         });
-        result.map_err(|abort| from_abort(abort).expect("only the checkpoint can fail"))?;
-        Ok(*report.expect("the search has been conducted"))
+        report.map_err(|abort| from_abort(abort).expect("only the checkpoint can fail"))
     }
 }
 
-fn search(
-    launch: &Launch<'_>,
-    checkpoint: &Checkpoint,
-    conduct: &mut Conduct<'_>,
-) -> explore::Result<()> {
+fn search(launch: &Launch<'_>, checkpoint: &Checkpoint) -> explore::Result<()> {
     if launch.settings.depth_first {
         return Err(CheckpointError::DepthFirst.into());
     }
@@ -135,7 +124,7 @@ fn search(
             .is_some_and(|saved| saved.summary.is_symmetric),
         ..launch.setup(&Alone)
     };
-    conduct(setup, &|shared, members| {
+    launch.conduct(setup, &|shared, members| {
         let fresh = Store::new(&saver.journal);
         let saved = (saved.as_ref()).filter(|it| it.summary.is_symmetric == shared.is_symmetric);
         let log = Single::new(shared, &saver, saved.map_or(&fresh, |_| &store), saved);

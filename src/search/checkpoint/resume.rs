@@ -4,13 +4,14 @@
 
 use std::collections::HashSet;
 use std::ops::Range;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
 
 use super::error::other_search;
 use crate::search::explore::{Abort, Member, Piece, Pile, Place, Result, Run, Sight, Spot};
 use crate::search::explore::{Standing, Status, Stretch};
 use crate::search::judge;
+use crate::search::limits::lock;
 use crate::search::seen::Storage;
 
 /// The first states are visited again, and then one in this many, or fewer in a large search.
@@ -209,7 +210,7 @@ impl Resumption<'_> {
                 self.archive.note_marks(&place, &marks);
                 let number = first + index as u64;
                 if number < SAMPLE_PERIOD || number % period == 0 {
-                    let mut samples = self.samples.lock().unwrap_or_else(PoisonError::into_inner);
+                    let mut samples = lock(&self.samples);
                     samples.push(Sample { block, index });
                 }
             }
@@ -228,8 +229,7 @@ impl Resumption<'_> {
 
     /// The initial states, and the successors of visited states, must all be known.
     fn visit_again(&self, members: &mut Vec<Member<'_>>) -> Result<Status> {
-        let samples =
-            std::mem::take(&mut *self.samples.lock().unwrap_or_else(PoisonError::into_inner));
+        let samples = std::mem::take(&mut *lock(&self.samples));
         self.run.offer_initial_states(&mut members[0]);
         let visit = |member: &mut Member<'_>, number: u64| {
             let Sample { block, index } = samples[number as usize];

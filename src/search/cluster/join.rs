@@ -23,7 +23,7 @@ use sha2::{Digest, Sha256};
 use super::{Cluster, ClusterError};
 use crate::search::explore::plain_hash;
 use crate::search::launch::Launch;
-use crate::search::model::{Model, enabled};
+use crate::search::model::{Model, apply, enabled};
 
 /// Its number goes up with any change to what processes send.
 const PROTOCOL: &[u8; 16] = b"pending-queue 2\n";
@@ -45,8 +45,7 @@ pub(super) fn sample<M: Model>(model: &M) -> Vec<u64> {
         hashes.push(hash);
         if is_wanted && invariants.iter().all(|each| each.holds(&from)) {
             for action in enabled(model, &from).iter().take(SAMPLE) {
-                let mut state = from.clone();
-                if model.apply(&mut state, action).is_ok() {
+                if let (state, Ok(())) = apply(model, &from, action) {
                     states.push(state);
                 }
             }

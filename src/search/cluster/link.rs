@@ -12,7 +12,7 @@ use std::net::TcpStream;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 use std::{io, mem};
@@ -28,6 +28,7 @@ use timely::worker::Worker;
 
 use super::line::Line;
 use super::{ClusterError, Roster};
+use crate::search::limits::lock;
 
 const HEARTBEAT: Duration = Duration::from_millis(200);
 
@@ -132,7 +133,7 @@ impl Link {
 
     /// Waits for the next parcel of a round that has been closed, or for its end.
     pub(super) fn receive(&self) -> Result<Option<Parcel>, ClusterError> {
-        let arrivals = self.arrivals.lock().unwrap_or_else(PoisonError::into_inner);
+        let arrivals = lock(&self.arrivals);
         let arrival = arrivals.recv();
         self.check()?;
         let arrival = arrival.map_err(|_| self.fail(self.roster.rank, "lost its link"))?;

@@ -28,8 +28,8 @@ use super::builder::Search;
 use super::checkpoint::{self, Checkpoint, CheckpointError, encoding};
 use super::explore::{self, Abort, Run, Setup, Traces};
 use super::judge;
-use super::launch::{Conduct, Launch};
-use super::model::{Limit, Model, Report, Verdict};
+use super::launch::Launch;
+use super::model::{Limit, Model, Report};
 
 const MOST_PROCESSES: usize = 1024;
 const SHORTEST_SECRET: usize = 16;
@@ -221,31 +221,19 @@ impl Search<'_> {
     where
         M: Model<State: Serialize + DeserializeOwned>,
     {
-        let launch = match self.launch(model) {
-            Ok(launch) => launch,
-            Err(refusal) => return Ok(Report::refused(refusal)),
-        };
-        let (codec, mut report) = (encoding::codec(), None);
-        search(
-            &launch,
-            cluster,
-            &|| join::sample(model),
-            &mut |setup, attempt| {
-                report = Some(launch.conduct(model, setup, Some(&codec), attempt)?);
-                Ok(())
-            },
-        )?;
-        let stopped = || Report::unbegun(Verdict::Incomplete(Limit::Stopped));
-        Ok(report.map_or_else(stopped, |report| *report))
+        let mut cluster = Some(cluster);
+        let report = self.0.run(model, Some(encoding::codec()), &mut |launch| {
+            let cluster = cluster.take().expect("a plan is made once");
+            Ok(search(launch, cluster, &|| join::sample(model))?)
+        });
+        report.map_err(|abort| *abort.downcast().expect("the plan's errors are a cluster's"))
     }
 }
 
-/// It conducts nothing if it is stopped before all have joined.
 fn search(
     launch: &Launch<'_>,
     cluster: Cluster,
-    sample: &(dyn Fn() -> Vec<u64> + Sync),
-    conduct: &mut Conduct<'_>,
+    sample: &dyn Fn() -> Vec<u64>,
 ) -> Result<(), ClusterError> {
     if launch.settings.depth_first {
         return Err(ClusterError::Unsupported("search depth-first"));
@@ -256,16 +244,14 @@ fn search(
             "save the search of a model with goals",
         ));
     }
-    let mut hashes = Vec::new();
-    launch.supervise(&mut || hashes = sample());
-    let job = join::job(&cluster, launch, &hashes);
+    let job = join::job(&cluster, launch, &sample());
     let is_stopped = || launch.monitor.interruption() == Some(Limit::Stopped);
     let Some(sockets) = join::join(&cluster, job, &is_stopped)? else {
         return Ok(());
     };
     drop(cluster.listener);
     let link = Link::open(&cluster.roster, sockets, cluster.timeout)?;
-    let result = search_on(&link, launch, cluster.checkpoint.as_ref(), conduct);
+    let result = search_on(&link, launch, cluster.checkpoint.as_ref());
     result.map_err(|abort| fail(&link, abort))
 }
 
@@ -273,7 +259,6 @@ fn search_on(
     link: &Link,
     launch: &Launch<'_>,
     checkpoint: Option<&Checkpoint>,
-    conduct: &mut Conduct<'_>,
 ) -> explore::Result<()> {
     let peers = Couriers::new(link, 0);
     let saves = checkpoint.map(|checkpoint| Saves::open(checkpoint, launch, &peers));
@@ -284,7 +269,7 @@ fn search_on(
         is_symmetric: saves.as_ref().is_some_and(Saves::is_symmetric),
         ..launch.setup(&peers)
     };
-    conduct(setup, &|shared, members| {
+    launch.conduct(setup, &|shared, members| {
         let peers = &Couriers::new(link, members.len());
         let log = saves.as_ref().map(|saves| saves.log(shared));
         let log = log.as_ref().map(|log| log as _);

@@ -7,7 +7,7 @@
 use std::io::ErrorKind;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 use std::{fs, path};
 
@@ -22,6 +22,7 @@ use crate::search::explore::path::{CHUNK, Path};
 use crate::search::explore::{Log, Logged, Member, Partition, Peers, Piece, Pile, Place, Result};
 use crate::search::explore::{Run, Shared, Standing, gather};
 use crate::search::launch::Launch;
+use crate::search::limits::lock;
 
 /// The bytes at which a frame of anchors is written.
 const FRAME: usize = 64 << 10;
@@ -180,8 +181,7 @@ struct Desk {
 
 impl RankLog<'_> {
     fn desk(&self, member: &mut Member<'_>) -> MutexGuard<'_, Desk> {
-        let locked = self.desks[member.notes().index].lock();
-        locked.unwrap_or_else(PoisonError::into_inner)
+        lock(&self.desks[member.notes().index])
     }
 
     /// Calls `each` with what is left of the frame at `offset`, after its head, until nothing is.

@@ -6,7 +6,7 @@
 
 use std::mem;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use crossbeam_utils::CachePadded;
 
@@ -14,6 +14,7 @@ use super::link::{Link, Parcel};
 use crate::search::checkpoint::encoding::{decode, encode};
 use crate::search::explore::path::Path;
 use crate::search::explore::{Abort, Member, Partition, Peers, Pile, Place, Result, Shared};
+use crate::search::limits::lock;
 use crate::search::seen::Id;
 
 /// The bytes at which a parcel is sent.
@@ -63,8 +64,7 @@ impl<'a> Couriers<'a> {
     }
 
     fn desk(&self, member: &mut Member<'_>) -> MutexGuard<'_, Desk> {
-        let locked = self.desks[member.notes().index].lock();
-        locked.unwrap_or_else(PoisonError::into_inner)
+        lock(&self.desks[member.notes().index])
     }
 
     /// Adds a member's foreign states to its drafts, and sends those that are full.

@@ -9,8 +9,10 @@ use super::member::{Explore, Member, Notes, Pile, Place, Slot, Stretch, Way};
 use super::path::Path;
 use super::seams::Result;
 use super::space::{Pending, Space};
-use crate::search::model::Model;
-use crate::search::seen::{self, Answers, BATCH, Collision, Fingerprinter, Recent, Storage};
+use crate::search::model::{Failure, Model};
+use crate::search::seen::{
+    self, Answers, BATCH, Collision, Extent, Fingerprinter, Id, Recent, Storage,
+};
 
 /// How many batches a worker gathers for a busy shard before it waits for the lock.
 const BACKLOG: usize = 64;
@@ -24,6 +26,8 @@ struct Batch<S> {
     /// The edges that lead to them, if those are recorded. Initial states have none, and are never
     /// in a batch with other states.
     edges: Vec<usize>,
+    /// Where the shard's table was at the last look-up.
+    extent: Extent,
 }
 
 /// Aligned, since each worker writes to its own for each state.
@@ -33,7 +37,7 @@ pub(crate) struct Explorer<'a, M: Model> {
     pub(super) notes: Notes,
     pub(super) piles: [Vec<Pending<M::State>>; 3],
     pub(super) actions: Vec<M::Action>,
-    pub(super) recent: Option<Recent>,
+    pub(super) recent: Recent<M::State>,
     /// For each shard.
     batches: Vec<Batch<M::State>>,
     /// The canonical form of the state that was hashed last, if the seen set keeps those.
@@ -47,16 +51,23 @@ pub(crate) fn plain_hash(value: &impl Hash) -> u64 {
     seen::hash(value)
 }
 
+/// Stands for a failure and the state that it left, whose plain hash this is.
+pub(crate) fn failure_hash(state: u64, failure: &Failure) -> u64 {
+    seen::hash(&(state, failure))
+}
+
 impl<'a, M: Model> Explorer<'a, M> {
+    #[cold]
     pub(crate) fn boxed(space: &'a Space<'a, M>, index: usize) -> Member<'a> {
         let (shared, mut batches) = (&space.shared, Vec::new());
         for _ in 0..shared.shards {
-            let (candidates, hashes, forms, edges) = Default::default();
+            let (candidates, hashes, forms, edges, extent) = Default::default();
             batches.push(Batch {
                 candidates,
                 hashes,
                 forms,
                 edges,
+                extent,
             });
         }
         let fingerprinter = || Fingerprinter::new(shared.settings.fingerprint_seed);
@@ -65,7 +76,12 @@ impl<'a, M: Model> Explorer<'a, M> {
             notes: Notes::new(index, shared),
             piles: Default::default(),
             actions: Vec::new(),
-            recent: (shared.storage == Storage::Fingerprints).then(Recent::new),
+            recent: match space.initial.first() {
+                // The graph needs every transition.
+                _ if shared.keeps_graph => Recent::Nothing,
+                _ if shared.settings.fingerprints => Recent::of_fingerprints(),
+                first => first.map_or(Recent::Nothing, Recent::of_states),
+            },
             batches,
             form: None,
             fingerprinter: shared.settings.fingerprints.then(fingerprinter),
@@ -127,6 +143,7 @@ impl<'a, M: Model> Explorer<'a, M> {
         let shared = &self.space.shared;
         let shard = shared.shard_of(hash);
         let batch = &mut self.batches[shard];
+        shared.storage.prefetch(batch.extent, hash);
         batch.candidates.push(candidate);
         batch.hashes.push(hash);
         self.notes.backlog += 1;
@@ -156,6 +173,7 @@ impl<'a, M: Model> Explorer<'a, M> {
                 return Break(());
             }
             self.notes.backlog -= hashes.len();
+            batch.extent = answers.extent;
             let edges = batch.edges.get(start..);
             if let (Some(recorder), Some(edges)) = (&mut self.notes.recorder, edges) {
                 recorder.set_targets(edges, number as u16, &answers.indices);
@@ -167,10 +185,9 @@ impl<'a, M: Model> Explorer<'a, M> {
             // From the last down, so that taking one moves none of those that are still to come.
             while let Some(at) = are_new.checked_ilog2() {
                 are_new ^= 1 << at;
-                let mut new = batch.candidates.swap_remove(start + at as usize);
-                (new.place.id.index, new.place.id.shard) =
-                    (answers.indices[at as usize], number as u16);
-                found.push(new);
+                found.push(batch.candidates.swap_remove(start + at as usize));
+                let (index, shard) = (answers.indices[at as usize], number as u16);
+                found.last_mut().expect("it was pushed").place.id = Id { index, shard };
             }
             batch.hashes.truncate(start);
             batch.edges.truncate(start);

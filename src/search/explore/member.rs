@@ -54,7 +54,7 @@ pub(crate) enum Way {
     /// By its parents in the seen set.
     Parents(Id),
     Choices(Choices),
-    /// Through these states, as the codec wrote them.
+    /// Through these states, the first last, as the codec wrote them.
     States(Vec<Vec<u8>>),
 }
 

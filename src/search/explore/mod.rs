@@ -16,7 +16,7 @@ mod space;
 mod status;
 mod visit;
 
-pub(crate) use self::explorer::{Explorer, plain_hash};
+pub(crate) use self::explorer::{Explorer, failure_hash, plain_hash};
 pub(crate) use self::member::{Member, Pile, Place, Sight, Spot, Stretch, Tally, Way};
 pub(crate) use self::recorder::Recorder;
 pub(crate) use self::run::{Piece, Run};

@@ -74,7 +74,7 @@ pub(crate) struct Shared<'a> {
     pub(crate) initial_states: usize,
     pub(crate) keeps_graph: bool,
     pub(crate) storage: Storage,
-    /// Enough that the workers seldom meet at one.
+    /// Enough that the workers seldom meet at one. Fewer and larger ones get huge pages sooner.
     pub(crate) shards: usize,
     /// The candidates that a worker gathers for a shard: a power of two.
     pub(super) batch: usize,
@@ -144,7 +144,9 @@ impl<'a> Shared<'a> {
                 false if setup.traces == Traces::Parents => Storage::StatesWithParents,
                 false => Storage::States,
             },
-            shards: (8 * settings.workers).next_power_of_two().min(1024),
+            shards: (8 * (settings.workers - 1))
+                .next_power_of_two()
+                .clamp(2, 1024),
             batch: if is_small { 8 } else { BATCH },
             piece_len: (PIECE_BYTES / shape.size.max(1)).clamp(1, PIECE_STATES),
             depth: AtomicU64::new(0),

@@ -1,14 +1,15 @@
 //! What the workers share that has the model's types.
 
 use std::mem;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use crossbeam_utils::CachePadded;
 
 use super::member::{Place, Slot, Way};
 use super::seams::Codec;
 use super::shared::{Setup, Shape, Shared};
-use crate::search::model::{Model, Property, Trace, enabled};
+use crate::search::limits::lock;
+use crate::search::model::{Model, Property, Trace};
 use crate::search::seen::Seen;
 
 pub(super) struct Pending<S> {
@@ -36,6 +37,7 @@ struct Shelf<S> {
 }
 
 impl<'a, M: Model> Space<'a, M> {
+    #[cold]
     pub(crate) fn new(model: &'a M, setup: Setup<'a>, codec: Option<&'a Codec<M::State>>) -> Self {
         let (initial, mut marked) = (model.initial_states(), model.goals());
         marked.append(&mut model.always_eventually());
@@ -66,10 +68,8 @@ impl<'a, M: Model> Space<'a, M> {
         self.codec.expect("what needs bytes has brought a codec")
     }
 
-    #[inline(never)]
     fn shelf(&self, number: usize) -> MutexGuard<'_, Shelf<M::State>> {
-        let locked = self.shelves[number].lock();
-        locked.unwrap_or_else(PoisonError::into_inner)
+        lock(&self.shelves[number])
     }
 
     pub(super) fn shelve(&self, shelf: usize, states: Vec<Pending<M::State>>) -> Slot {
@@ -89,28 +89,41 @@ impl<'a, M: Model> Space<'a, M> {
     }
 
     /// Has the model go a way again. Returns `None` if it does not.
+    #[cold]
     pub(crate) fn trace(&self, way: &Way) -> Option<Trace<M::State, M::Action>> {
-        let states = match way {
-            Way::Parents(id) => self.seen.states_to(*id)?,
+        // Those that are left to go through, the first last.
+        let mut states = Vec::new();
+        match way {
+            Way::Parents(id) => self.seen.ancestors(*id, &mut states),
             Way::States(written) => {
-                let mut states = Vec::new();
                 for bytes in written {
                     states.push((self.codec().read)(&mut &bytes[..]).ok()?);
                 }
-                states
             }
             Way::Choices(choices) => {
                 let mut choices = choices.clone();
                 let first = choices.pick(self.initial.len())?;
                 let mut trace = Trace::from_state(self.initial[first].clone());
                 while !choices.is_empty() {
-                    let mut actions = enabled(self.model, trace.last_state());
-                    let action = actions.swap_remove(choices.pick(actions.len())?);
-                    trace.take(self.model, action)?;
+                    let mut wanted = None;
+                    trace
+                        .add_step(self.model, &mut |trial| {
+                            *wanted.get_or_insert_with(|| choices.pick(trial.options))
+                                == Some(trial.choice)
+                        })?
+                        .ok()?;
                 }
                 return Some(trace);
             }
-        };
-        Trace::through(self.model, states)
+        }
+        let mut trace = Trace::from_state(states.pop()?);
+        while let Some(wanted) = states.pop() {
+            trace
+                .add_step(self.model, &mut |it| {
+                    it.failure.is_none() && *it.state == wanted
+                })?
+                .ok()?;
+        }
+        Some(trace)
     }
 }

@@ -14,7 +14,7 @@ use std::mem;
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::explorer::{Explorer, plain_hash};
+use super::explorer::{Explorer, failure_hash, plain_hash};
 use super::member::{Notes, Pile, Place, Sight, Stretch};
 use super::path::{self, Path};
 use super::shared::Traces;
@@ -145,7 +145,7 @@ impl<M: Model> Explorer<'_, M> {
             moves = true;
             if let Err(failure) = outcome {
                 shared.is_ending.store(true, Relaxed);
-                let hash = plain_hash(&(plain_hash(&successor), failure));
+                let hash = failure_hash(plain_hash(&successor), &failure);
                 self.notes.add_finding(Sight::FailedStep, origin, hash);
                 continue;
             } else if shared.is_ending.load(Relaxed) {
@@ -155,7 +155,7 @@ impl<M: Model> Explorer<'_, M> {
                 true => self.hash_form(&successor)?,
                 false => self.hash_as_it_is(&successor)?,
             };
-            if (self.recent.as_mut()).is_some_and(|recent| recent.repeats(hash)) {
+            if self.recent.repeats(hash, &successor) {
                 spare = Some(successor).filter(|_| owns_memory);
                 continue;
             }

@@ -10,24 +10,24 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use self::graph::Graph;
 pub(crate) use self::report::report;
-pub(crate) use self::ways::{Astray, Route, nearest};
+use self::ways::Route;
+pub(crate) use self::ways::{Astray, nearest};
 use super::explore::{Member, Result, Run, Sight, Spot, Standing, depth_first, levels};
-use super::model::{Limit, Refusal};
+use super::model::{Counts, Limit, Refusal};
+use super::seen::collision_chance;
 
 /// A report, but for the states and actions of its traces.
 pub(crate) struct Ruling {
     outcome: Outcome,
-    witnesses: Vec<Route>,
-    standing: Standing,
-    depth: u64,
+    /// With the names of their properties.
+    witnesses: Vec<(String, Route)>,
+    counts: Counts,
 }
 
 enum Outcome {
     Ok,
     /// With the choice of action at each step of its cycle, if it has one.
     Violation(Route, Vec<usize>),
-    /// No state meets the `sometimes` property of this number.
-    Unmet(usize),
     Incomplete(Limit),
     Refused(Refusal),
 }
@@ -52,23 +52,33 @@ pub(crate) fn search(run: Run<'_>, members: &mut Vec<Member<'_>>) -> Result<Opti
         Outcome::Refused(Refusal::SymmetryWithLiveness)
     };
     let mut witnesses = Vec::new();
-    for property in 0..shared.names.sometimes.len() {
+    for (property, name) in (0..).zip(&shared.names.sometimes) {
+        let sight = Sight::Witness(property);
         let spots = members
             .iter_mut()
             .flat_map(|it| it.notes().witnesses.clone());
-        let spots = spots.filter(|spot| spot.sight == Sight::Witness(property as u32));
+        let spots = spots.filter(|spot| spot.sight == sight);
         let spots = Vec::from_iter(spots);
         match (nearest(run, members, spots)?, &outcome) {
-            (Some(route), _) => witnesses.push(route),
-            (None, Outcome::Ok) => outcome = Outcome::Unmet(property),
+            (Some(route), _) => witnesses.push((name.clone(), route)),
+            (None, Outcome::Ok) => {
+                outcome = Outcome::Violation(Route::to_start(sight, shared), Vec::new())
+            }
             (None, _) => {}
         }
     }
+    let states = standing.total.found.min(standing.allowed);
+    let counts = Counts {
+        states,
+        transitions: standing.total.transitions,
+        depth: shared.depth.load(Relaxed),
+        collision_chance: (shared.settings.fingerprints).then(|| collision_chance(states)),
+        resumed_states: standing.resumed,
+    };
     Ok(Some(Ruling {
         outcome,
         witnesses,
-        standing,
-        depth: shared.depth.load(Relaxed),
+        counts,
     }))
 }
 

@@ -1,96 +1,90 @@
 //! Puts a ruling in the model's own states and actions.
 
-use std::time::Duration;
-
 use super::{Outcome, Route, Ruling};
-use crate::search::explore::{Sight, Space, plain_hash};
-use crate::search::model::{Fault, Model, NOT_DETERMINISTIC, Report, Step, Trace, Verdict};
-use crate::search::model::{Violation, Witness, enabled};
-use crate::search::seen::collision_chance;
+use crate::search::explore::{Names, Sight, Space, failure_hash, plain_hash};
+use crate::search::model::{Fault, Model, NOT_DETERMINISTIC, Report, Trace, Verdict};
+use crate::search::model::{Violation, Witness};
 
+#[cold]
 pub(crate) fn report<M: Model>(
     space: &Space<'_, M>,
-    ruling: Ruling,
+    ruling: &Ruling,
 ) -> Box<Report<M::State, M::Action>> {
-    let (names, standing) = (space.shared.names, &ruling.standing);
-    let verdict = match &ruling.outcome {
-        Outcome::Ok => Verdict::Ok,
+    let mut report = Box::new(Report::new(Verdict::Ok, ruling.counts));
+    match &ruling.outcome {
+        Outcome::Ok => {}
         Outcome::Violation(route, cycle) => {
-            Verdict::Violation(violation(space, route, cycle).expect(NOT_DETERMINISTIC))
+            let violation = violation(space, route, cycle).expect(NOT_DETERMINISTIC);
+            report.verdict = Verdict::Violation(violation);
         }
-        Outcome::Unmet(property) => {
-            let fault = Fault::Sometimes(names.sometimes[*property].clone());
-            Verdict::Violation(Violation::new(
-                fault,
-                Trace::from_state(space.initial[0].clone()),
-            ))
-        }
-        Outcome::Incomplete(limit) => Verdict::Incomplete(*limit),
-        Outcome::Refused(refusal) => Verdict::Refused(*refusal),
-    };
-    let mut witnesses = Vec::new();
-    for route in &ruling.witnesses {
-        if let Sight::Witness(property) = route.spot.sight {
-            let name = names.sometimes[property as usize].clone();
-            let trace = trace(space, route).expect(NOT_DETERMINISTIC);
-            witnesses.push(Witness { name, trace });
-        }
+        Outcome::Incomplete(limit) => report.verdict = Verdict::Incomplete(*limit),
+        Outcome::Refused(refusal) => report.verdict = Verdict::Refused(*refusal),
     }
-    let states = standing.total.found.min(standing.allowed);
-    Box::new(Report {
-        verdict,
-        states,
-        transitions: standing.total.transitions,
-        depth: ruling.depth,
-        elapsed: Duration::ZERO,
-        witnesses,
-        collision_chance: (space.shared.settings.fingerprints).then(|| collision_chance(states)),
-        resumed_states: standing.resumed,
-    })
+    for (name, route) in &ruling.witnesses {
+        let (name, trace) = (name.clone(), trace(space, route).expect(NOT_DETERMINISTIC));
+        report.witnesses.push(Witness { name, trace });
+    }
+    report
 }
 
 /// `None`, here and below, if the model does not do again what the search saw it do.
+#[cold]
 #[inline(never)]
 fn trace<M: Model>(space: &Space<'_, M>, route: &Route) -> Option<Trace<M::State, M::Action>> {
     let trace = space.trace(&route.way)?;
-    let wanted = (route.spot.hash).filter(|_| route.spot.sight != Sight::FailedStep);
-    (wanted.is_none_or(|hash| hash == plain_hash(trace.last_state()))).then_some(trace)
+    route
+        .ends_at(plain_hash(trace.last_state()))
+        .then_some(trace)
 }
 
+#[cold]
 fn violation<M: Model>(
     space: &Space<'_, M>,
     route: &Route,
-    cycle: &[usize],
+    choices: &[usize],
 ) -> Option<Violation<M::State, M::Action>> {
-    let (model, names, mut trace) = (space.model, space.shared.names, trace(space, route)?);
-    let fault = match route.spot.sight {
-        Sight::Invariant(number) => {
-            Fault::Invariant(names.invariants.get(number as usize)?.clone())
-        }
-        Sight::Deadlock => Fault::Deadlock,
-        Sight::FailedStep => {
-            let mut actions = enabled(model, trace.last_state()).into_iter();
-            loop {
-                let (action, mut state) = (actions.next()?, trace.last_state().clone());
-                let Err(failure) = model.apply(&mut state, &action) else {
-                    continue;
-                };
-                if route.spot.hash == Some(plain_hash(&(plain_hash(&state), &failure))) {
-                    trace.steps.push(Step { action, state });
-                    break Fault::Assertion(failure);
-                }
-            }
-        }
-        Sight::DeadEnd(number) => {
-            let goal = space.marked.get(number as usize)?;
-            (!goal.holds(trace.last_state())).then(|| Fault::Goal(goal.name().to_owned()))?
-        }
-        Sight::Lasso(number) => {
-            let property = space.marked.get(number as usize)?;
-            let fault = Fault::Liveness(property.name().to_owned());
-            return Violation::new(fault, trace).with_cycle(model, property, cycle);
-        }
-        Sight::Witness(_) => return None,
+    let (model, spot) = (space.model, route.spot);
+    let mut violation = Violation {
+        fault: fault(spot.sight, space.shared.names)?,
+        trace: trace(space, route)?,
+        cycle: Vec::new(),
     };
-    Some(Violation::new(fault, trace))
+    let trace = &mut violation.trace;
+    let is_real = match spot.sight {
+        Sight::FailedStep => {
+            let outcome = trace.add_step(model, &mut |it| {
+                it.failure.is_some_and(|failure| {
+                    spot.hash == Some(failure_hash(plain_hash(it.state), failure))
+                })
+            });
+            violation.fault = Fault::Assertion(outcome?.err()?);
+            true
+        }
+        Sight::DeadEnd(goal) => !space.marked[goal as usize].holds(trace.last_state()),
+        Sight::Lasso(property) => {
+            let length = trace.steps.len();
+            for &choice in choices {
+                trace.add_step(model, &mut |it| it.choice == choice)?.ok()?;
+            }
+            violation.cycle = trace.steps.split_off(length);
+            violation.avoids_for_ever(model, &space.marked[property as usize])
+        }
+        Sight::Invariant(_) | Sight::Deadlock | Sight::Witness(_) => true,
+    };
+    is_real.then_some(violation)
+}
+
+/// A failed step is a deadlock until it has been taken again. A witness is one that is missing.
+fn fault(sight: Sight, names: &Names) -> Option<Fault> {
+    let name = |names: &[String], number: u32| names.get(number as usize).cloned();
+    Some(match sight {
+        Sight::Invariant(number) => Fault::Invariant(name(&names.invariants, number)?),
+        Sight::Deadlock | Sight::FailedStep => Fault::Deadlock,
+        Sight::DeadEnd(number) => Fault::Goal(name(&names.goals, number)?),
+        Sight::Lasso(number) => Fault::Liveness(name(
+            &names.liveness,
+            number.checked_sub(names.goals.len() as u32)?,
+        )?),
+        Sight::Witness(number) => Fault::Sometimes(name(&names.sometimes, number)?),
+    })
 }

@@ -3,13 +3,33 @@
 use std::error::Error;
 use std::fmt;
 
-use crate::search::explore::path::{Choices, Path};
-use crate::search::explore::{Member, Place, Result, Run, Sight, Spot, Traces, Way, gather};
+use crate::search::explore::path::{self, Choices, Path};
+use crate::search::explore::{
+    Member, Place, Result, Run, Shared, Sight, Spot, Traces, Way, gather,
+};
 use crate::search::seen::Id;
 
 pub(crate) struct Route {
     pub(super) spot: Spot,
     pub(super) way: Way,
+}
+
+impl Route {
+    /// To the first initial state.
+    pub(super) fn to_start(sight: Sight, shared: &Shared<'_>) -> Self {
+        let path = Path::START.then(0, path::width(shared.initial_states));
+        let (place, hash) = (Place::new(0, path), None);
+        let way = Way::Choices(Choices::new(path, |_| Err(())).expect("it has no anchor"));
+        Self {
+            spot: Spot { place, sight, hash },
+            way,
+        }
+    }
+
+    /// Whether a state with this plain hash can be the last.
+    pub(super) fn ends_at(&self, hash: u64) -> bool {
+        self.spot.sight == Sight::FailedStep || self.spot.hash.is_none_or(|wanted| wanted == hash)
+    }
 }
 
 /// A log has a way that this model does not go.
@@ -98,11 +118,11 @@ pub(crate) fn nearest(
         })?),
     };
     // Without a log, a model that goes astray is not deterministic, and the report says so.
-    if run.log.is_some() {
-        let hash = members[0].retrace(&way).ok_or(Astray)?;
-        if spot.sight != Sight::FailedStep && spot.hash.is_some_and(|wanted| wanted != hash) {
-            return Err(Astray.into());
-        }
+    let route = Route { spot, way };
+    if run.log.is_some()
+        && !(members[0].retrace(&route.way)).is_some_and(|hash| route.ends_at(hash))
+    {
+        return Err(Astray.into());
     }
-    Ok(Some(Route { spot, way }))
+    Ok(Some(route))
 }

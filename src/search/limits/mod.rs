@@ -3,6 +3,7 @@
 mod monitor;
 mod progress;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 pub use self::monitor::StopHandle;
@@ -22,4 +23,10 @@ pub(crate) struct Settings {
     pub(crate) process_barrier: bool,
     /// For the threads that call the model, if the usual stack will not do.
     pub(crate) stack_size: Option<usize>,
+}
+
+/// Ignores poison. The panic that caused it ends the search, and is the one that must reach the caller.
+#[inline(never)]
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -97,7 +97,7 @@ impl Monitor {
     }
 
     /// Runs `search` with the watchdog beside it, if there is anything to watch.
-    pub(crate) fn watch(&self, search: &mut dyn FnMut()) {
+    pub(crate) fn watch<R>(&self, search: impl FnOnce() -> R) -> R {
         if self.max_time == Duration::MAX && self.ceiling.is_none() {
             return search();
         }

@@ -8,9 +8,10 @@ use std::error::Error;
 use std::fmt;
 use std::hash::Hash;
 
+pub(crate) use self::report::Counts;
 pub use self::report::{Limit, Progress, Refusal, Report, Verdict};
 pub use self::trace::{Fault, Step, Trace, Violation, Witness};
-pub(crate) use self::trace::{NOT_DETERMINISTIC, enabled};
+pub(crate) use self::trace::{NOT_DETERMINISTIC, apply, enabled};
 
 /// A system whose states a [`Search`](super::Search) can visit. The [module](super) has an example.
 ///

@@ -34,22 +34,27 @@ pub struct Report<S, A> {
     pub resumed_states: u64,
 }
 
-impl<S, A> Report<S, A> {
-    pub(crate) fn refused(refusal: Refusal) -> Self {
-        Self::unbegun(Verdict::Refused(refusal))
-    }
+/// The numbers of a [`Report`].
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Counts {
+    pub(crate) states: u64,
+    pub(crate) transitions: u64,
+    pub(crate) depth: u64,
+    pub(crate) collision_chance: Option<f64>,
+    pub(crate) resumed_states: u64,
+}
 
-    /// The report of a search that did not begin.
-    pub(crate) fn unbegun(verdict: Verdict<S, A>) -> Self {
+impl<S, A> Report<S, A> {
+    pub(crate) fn new(verdict: Verdict<S, A>, counts: Counts) -> Self {
         Self {
             verdict,
-            states: 0,
-            transitions: 0,
-            depth: 0,
+            states: counts.states,
+            transitions: counts.transitions,
+            depth: counts.depth,
             elapsed: Duration::ZERO,
             witnesses: Vec::new(),
-            collision_chance: None,
-            resumed_states: 0,
+            collision_chance: counts.collision_chance,
+            resumed_states: counts.resumed_states,
         }
     }
 }

@@ -78,68 +78,51 @@ impl<S, A> Trace<S, A> {
     }
 }
 
+/// An enabled action that has been taken on a copy of the state.
+pub(crate) struct Trial<'t, S> {
+    /// Its position among so many.
+    pub(crate) choice: usize,
+    pub(crate) options: usize,
+    pub(crate) state: &'t S,
+    pub(crate) failure: Option<&'t Failure>,
+}
+
 impl<S: Clone + Eq, A> Trace<S, A> {
     pub(crate) fn from_state(initial: S) -> Self {
         let steps = Vec::new();
         Self { initial, steps }
     }
 
-    /// Finds the actions that join `states`, a path that the search has taken.
-    pub(crate) fn through(
-        model: &impl Model<State = S, Action = A>,
-        states: Vec<S>,
-    ) -> Option<Self> {
-        let mut states = states.into_iter();
-        let mut trace = Self::from_state(states.next()?);
-        for state in states {
-            let from = trace.last_state();
-            let mut actions = enabled(model, from).into_iter();
-            let action = actions.find(|action| leads_to(model, from, action, &state))?;
-            trace.steps.push(Step { action, state });
-        }
-        Some(trace)
-    }
-
-    pub(crate) fn take(
+    /// Adds the first step that is wanted, if there is one, and returns what its action did.
+    #[cold]
+    pub(crate) fn add_step(
         &mut self,
         model: &impl Model<State = S, Action = A>,
-        action: A,
-    ) -> Option<()> {
-        let mut state = self.last_state().clone();
-        model.apply(&mut state, &action).ok()?;
-        self.steps.push(Step { action, state });
-        Some(())
+        is_wanted: &mut dyn FnMut(Trial<'_, S>) -> bool,
+    ) -> Option<Result<(), Failure>> {
+        let mut actions = enabled(model, self.last_state());
+        for choice in 0..actions.len() {
+            let (state, outcome) = apply(model, self.last_state(), &actions[choice]);
+            let trial = Trial {
+                choice,
+                options: actions.len(),
+                state: &state,
+                failure: outcome.as_ref().err(),
+            };
+            if is_wanted(trial) {
+                let action = actions.swap_remove(choice);
+                self.steps.push(Step { action, state });
+                return Some(outcome);
+            }
+        }
+        None
     }
 }
 
 impl<S: Clone + Eq, A> Violation<S, A> {
-    pub(crate) fn new(fault: Fault, trace: Trace<S, A>) -> Self {
-        let cycle = Vec::new();
-        Self {
-            fault,
-            trace,
-            cycle,
-        }
-    }
-
-    /// Adds the cycle that these choices of action make, if it does break `property`.
-    pub(crate) fn with_cycle(
-        mut self,
-        model: &impl Model<State = S, Action = A>,
-        property: &Property<'_, S>,
-        choices: &[usize],
-    ) -> Option<Self> {
-        let mut cycle = Trace::from_state(self.trace.last_state().clone());
-        for &choice in choices {
-            let action = enabled(model, cycle.last_state()).into_iter().nth(choice)?;
-            cycle.take(model, action)?;
-        }
-        self.cycle = cycle.steps;
-        self.avoids_for_ever(model, property).then_some(self)
-    }
-
     /// Whether the run ends, or goes round a fair cycle, without `property`.
-    fn avoids_for_ever(
+    #[cold]
+    pub(crate) fn avoids_for_ever(
         &self,
         model: &impl Model<State = S, Action = A>,
         property: &Property<'_, S>,
@@ -148,19 +131,28 @@ impl<S: Clone + Eq, A> Violation<S, A> {
         let Some(last) = self.cycle.last() else {
             return !property.holds(entry) && enabled(model, entry).is_empty();
         };
-        let actors = |state| {
-            let actions = enabled(model, state);
-            Vec::from_iter(actions.iter().filter_map(|action| model.actor(action)))
-        };
-        let mut starved = actors(entry);
+        let mut starved = None;
         for Step { action, state } in &self.cycle {
-            let (acts, enabled) = (model.actor(action), actors(state));
-            starved.retain(|actor| acts != Some(*actor) && enabled.contains(actor));
+            let mut actors = Vec::new();
+            (enabled(model, state).iter()).for_each(|action| actors.push(model.actor(action)));
+            starved = Some(still_starved(starved, actors, model.actor(action)));
+            if property.holds(state) {
+                return false;
+            }
         }
-        last.state == *entry
-            && starved.is_empty()
-            && !self.cycle.iter().any(|step| property.holds(&step.state))
+        last.state == *entry && starved.is_some_and(|actors| actors.is_empty())
     }
+}
+
+/// The actors that have been enabled at each step of a cycle so far, and have not acted.
+fn still_starved(
+    before: Option<Vec<Option<usize>>>,
+    mut enabled: Vec<Option<usize>>,
+    acts: Option<usize>,
+) -> Vec<Option<usize>> {
+    let was_starved = |actor: &_| before.as_ref().is_none_or(|all| all.contains(actor));
+    enabled.retain(|actor| actor.is_some() && *actor != acts && was_starved(actor));
+    enabled
 }
 
 impl<S: Clone + Eq, A: PartialEq> Violation<S, A> {
@@ -169,6 +161,7 @@ impl<S: Clone + Eq, A: PartialEq> Violation<S, A> {
     ///
     /// For a [`Fault::Goal`] or a [`Fault::Sometimes`] it checks that the property does not hold in
     /// the last state. That it is also out of reach takes a search.
+    #[cold]
     #[must_use]
     pub fn replays_on(&self, model: &impl Model<State = S, Action = A>) -> bool {
         let may_loop = matches!(self.fault, Fault::Liveness(_));
@@ -181,7 +174,7 @@ impl<S: Clone + Eq, A: PartialEq> Violation<S, A> {
             (Fault::Assertion(failure), outcome) => return outcome.as_ref() == Err(failure),
             (_, Err(_)) => return false,
             (Fault::Deadlock, Ok(())) => {
-                let stays = |action| leads_to(model, state, action, state);
+                let stays = |action| matches!(apply(model, state, action), (after, Ok(())) if after == *state);
                 return !model.is_end(state) && enabled(model, state).iter().all(stays);
             }
             (Fault::Invariant(name), Ok(())) => (model.invariants(), name),
@@ -196,6 +189,7 @@ impl<S: Clone + Eq, A: PartialEq> Violation<S, A> {
 
 impl<S: Clone + Eq, A: PartialEq> Witness<S, A> {
     /// Whether `model` can take this trace, step by step, and then meets this property.
+    #[cold]
     #[must_use]
     pub fn replays_on(&self, model: &impl Model<State = S, Action = A>) -> bool {
         let is_met =
@@ -205,6 +199,7 @@ impl<S: Clone + Eq, A: PartialEq> Witness<S, A> {
 }
 
 /// What the last action returned, if `model` can take `trace` and then `more`.
+#[cold]
 fn replay<M: Model<Action: PartialEq>>(
     model: &M,
     trace: &Trace<M::State, M::Action>,
@@ -213,20 +208,21 @@ fn replay<M: Model<Action: PartialEq>>(
     if !model.initial_states().contains(&trace.initial) {
         return None;
     }
-    let mut state = trace.initial.clone();
-    let mut outcome = Ok(());
-    for step in trace.steps.iter().chain(more) {
-        if outcome.is_err() || !enabled(model, &state).contains(&step.action) {
-            return None;
-        }
-        outcome = model.apply(&mut state, &step.action);
-        if state != step.state {
-            return None;
+    let (mut from, mut outcome) = (&trace.initial, Ok(()));
+    for steps in [&trace.steps, more] {
+        for step in steps {
+            if outcome.is_err() || !enabled(model, from).contains(&step.action) {
+                return None;
+            }
+            let state;
+            (state, outcome) = apply(model, from, &step.action);
+            from = Some(&step.state).filter(|wanted| **wanted == state)?;
         }
     }
     Some(outcome)
 }
 
+#[cold]
 #[inline(never)]
 pub(crate) fn enabled<M: Model>(model: &M, state: &M::State) -> Vec<M::Action> {
     let mut actions = Vec::new();
@@ -234,10 +230,16 @@ pub(crate) fn enabled<M: Model>(model: &M, state: &M::State) -> Vec<M::Action> {
     actions
 }
 
+#[cold]
 #[inline(never)]
-fn leads_to<M: Model>(model: &M, from: &M::State, action: &M::Action, to: &M::State) -> bool {
+pub(crate) fn apply<M: Model>(
+    model: &M,
+    from: &M::State,
+    action: &M::Action,
+) -> (M::State, Result<(), Failure>) {
     let mut state = from.clone();
-    model.apply(&mut state, action).is_ok() && state == *to
+    let outcome = model.apply(&mut state, action);
+    (state, outcome)
 }
 
 impl fmt::Display for Fault {

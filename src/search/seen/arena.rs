@@ -13,8 +13,8 @@ pub(crate) struct Arena<T> {
 }
 
 /// A list of this many bytes gets each huge page before it is filled. A shorter one would hold too
-/// much ahead of its need.
-const LONG: usize = 2 * HUGE_PAGE;
+/// much ahead of its need, so it is moved to huge pages as it fills them.
+const LONG: usize = 4 * HUGE_PAGE;
 
 impl<T> Arena<T> {
     const ITEM: usize = if size_of::<T>() > 0 {
@@ -23,8 +23,8 @@ impl<T> Arena<T> {
         1
     };
 
-    /// The items in a chunk: a power of two that takes up to 64 MiB.
-    const CHUNK: usize = 1 << ((32 * HUGE_PAGE / Self::ITEM) | 1).ilog2();
+    /// The items in a chunk: a power of two that takes up to 32 MiB.
+    const CHUNK: usize = 1 << ((16 * HUGE_PAGE / Self::ITEM) | 1).ilog2();
 
     pub(crate) fn new() -> Self {
         Self {
@@ -55,19 +55,24 @@ impl<T> Arena<T> {
         }
         let last = self.chunks.last_mut().expect("there is a chunk");
         if last.len() == last.capacity() {
-            last.reserve_exact((8 * self.len).max(16).min(Self::CHUNK) - last.len());
+            // It must not move once it has huge pages.
+            let is_small = self.len * Self::ITEM < HUGE_PAGE / 8;
+            let wanted = if is_small {
+                (8 * self.len).max(16)
+            } else {
+                Self::CHUNK
+            };
+            last.reserve_exact(wanted.min(Self::CHUNK) - last.len());
         }
-        let bytes = self.len * Self::ITEM;
-        if (LONG..LONG + HUGE_PAGE).contains(&bytes) {
+        // The item that crosses into a page, or else the one at its start, comes next.
+        let gap = hints::gap_to_huge_page(last.spare_capacity_mut().as_ptr());
+        let (is_at_page, left) = (gap < Self::ITEM, Self::CHUNK - last.len());
+        let ahead = gap + if is_at_page { HUGE_PAGE } else { 0 };
+        if self.len * Self::ITEM < LONG + HUGE_PAGE {
             hints::use_huge_pages(last);
         }
-        let left = Self::CHUNK - last.len();
         let spare = last.spare_capacity_mut();
-        // The item that crosses into a page, or else the one at its start, comes next.
-        let gap = hints::gap_to_huge_page(spare.as_ptr());
-        let is_at_page = gap < Self::ITEM;
-        let ahead = gap + if is_at_page { HUGE_PAGE } else { 0 };
-        if is_at_page && bytes >= LONG {
+        if is_at_page && self.len * Self::ITEM >= LONG {
             let items = ahead.div_ceil(Self::ITEM).min(spare.len());
             hints::prepare_huge_pages(&mut spare[..items]);
         }

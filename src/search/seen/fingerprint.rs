@@ -1,7 +1,6 @@
 //! The 64 bits that stand for a state: XXH3 of what the state's `Hash` writes.
 
 use std::hash::{Hash, Hasher};
-use std::mem;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -69,26 +68,6 @@ impl<S: Clone + Eq + Hash> Fingerprinter<S> {
                 Ok(())
             }
         }
-    }
-}
-
-/// The fingerprints that one worker has offered lately. Most successors repeat one of those, and can
-/// be dropped at once, while their memory is still in the cache.
-pub(crate) struct Recent(Box<[u64]>);
-
-impl Recent {
-    const SLOTS: usize = 8192;
-
-    pub(crate) fn new() -> Self {
-        // No slot starts with a fingerprint that belongs there.
-        Self((0..Self::SLOTS as u64).map(|slot| !slot).collect())
-    }
-
-    /// Notes `fingerprint`, and returns whether it was there.
-    #[inline]
-    pub(crate) fn repeats(&mut self, fingerprint: u64) -> bool {
-        let slot = &mut self.0[fingerprint as usize % Self::SLOTS];
-        mem::replace(slot, fingerprint) == fingerprint
     }
 }
 

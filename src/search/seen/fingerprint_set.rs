@@ -5,7 +5,7 @@
 
 use std::mem;
 
-use super::hints;
+use super::hints::{self, Extent};
 use crate::search::limits::Monitor;
 use crate::search::model::Limit;
 
@@ -26,6 +26,11 @@ fn key(fingerprint: u64) -> u64 {
     fingerprint.rotate_left(32).min(EMPTY - 1)
 }
 
+#[inline]
+fn home(key: u64, homes: usize) -> usize {
+    ((u128::from(key) * homes as u128) >> 64) as usize
+}
+
 impl FingerprintSet {
     const SPILL: usize = 16;
 
@@ -39,17 +44,19 @@ impl FingerprintSet {
 
     #[inline]
     fn home(&self, key: u64) -> usize {
-        ((u128::from(key) * self.homes as u128) >> 64) as usize
+        home(key, self.homes)
     }
 
+    pub(super) fn extent(&self) -> Extent {
+        Extent::of(&self.slots[..self.homes])
+    }
+
+    /// Starts to load the slots for `fingerprint`, in a set that lies or lay at `extent`.
     #[inline]
-    pub(super) fn prefetch(&self, fingerprint: u64) {
-        let home = self
-            .slots
-            .as_ptr()
-            .wrapping_add(self.home(key(fingerprint)));
-        hints::prefetch(home);
-        hints::prefetch(home.wrapping_add(8));
+    pub(super) fn prefetch(extent: Extent, fingerprint: u64) {
+        let home = home(key(fingerprint), extent.len);
+        extent.prefetch::<u64>(home);
+        extent.prefetch::<u64>(home + 8);
     }
 
     /// Returns whether the fingerprint is new.

@@ -24,6 +24,25 @@ pub(super) fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
+/// Where a table lies, or lay. It serves only to prefetch.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Extent {
+    address: usize,
+    pub(super) len: usize,
+}
+
+impl Extent {
+    pub(super) fn of<T>(items: &[T]) -> Self {
+        let (address, len) = (items.as_ptr().addr(), items.len());
+        Self { address, len }
+    }
+
+    #[inline]
+    pub(super) fn prefetch<T>(self, index: usize) {
+        prefetch(std::ptr::without_provenance::<T>(self.address).wrapping_add(index));
+    }
+}
+
 /// The size of a huge page.
 pub(super) const HUGE_PAGE: usize = 2 << 20;
 

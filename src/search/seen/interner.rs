@@ -1,6 +1,7 @@
 //! Numbers keys in the order in which they come: the keys in a list, and a hash table over them.
 
 use super::arena::Arena;
+use super::hints::Extent;
 use super::table::{Table, Vacancy};
 use crate::search::limits::Monitor;
 use crate::search::model::Limit;
@@ -30,32 +31,28 @@ impl<K: Eq> Interner<K> {
         monitor: &Monitor,
     ) -> Result<(), Limit> {
         while self.keys.len() + more > self.table.capacity() {
-            monitor.admit(2 * self.table.bytes())?;
+            monitor.admit(self.table.bytes())?;
             self.grow(&hash);
         }
         Ok(())
     }
 
-    /// The likeliest index for each of a batch of hashes. It starts to load those keys.
+    pub(super) fn extent(&self) -> Extent {
+        self.table.extent()
+    }
+
+    /// Starts to load the keys that these hashes are likeliest to belong to.
     #[inline]
-    pub(super) fn guess(&self, hashes: &[u64], guesses: &mut [u32; BATCH]) {
-        for &hash in hashes {
-            self.table.prefetch(hash);
-        }
-        for (&hash, guess) in hashes.iter().zip(guesses) {
-            *guess = self.table.guess(hash);
-            self.keys.prefetch(*guess as usize);
-        }
+    pub(super) fn prefetch_keys(&self, hashes: &[u64]) {
+        // Without a branch: the first key is as good as none.
+        let guess = |hash| self.table.guess(hash).wrapping_add(1).saturating_sub(1);
+        (hashes.iter()).for_each(|&hash| self.keys.prefetch(guess(hash) as usize));
     }
 
     /// The index of `key`, or else the slot where it belongs.
     #[inline]
-    pub(super) fn find(&self, key: &K, hash: u64, guess: u32) -> Result<u32, Vacancy> {
-        if self.keys.get(guess as usize) == Some(key) {
-            return Ok(guess);
-        }
-        let is_equal = |index: u32| self.keys[index as usize] == *key;
-        self.table.find(hash, is_equal)
+    pub(super) fn find(&self, key: &K, hash: u64) -> Result<u32, Vacancy> {
+        (self.table).find(hash, |index| self.keys.get(index as usize) == Some(key))
     }
 
     /// Adds a key that was not found, and returns its index.

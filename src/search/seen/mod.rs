@@ -9,20 +9,24 @@ mod fingerprint_set;
 #[allow(unsafe_code)]
 mod hints;
 mod interner;
+mod recent;
 mod table;
 
 use std::hash::{BuildHasher, Hash};
-use std::sync::{Mutex, MutexGuard, PoisonError, TryLockError};
+use std::sync::{Mutex, MutexGuard, TryLockError};
 
 use crossbeam_utils::CachePadded;
 use foldhash::quality::FixedState;
 
 pub(crate) use self::arena::Arena;
-pub(crate) use self::fingerprint::{Collision, Fingerprinter, Recent, collision_chance};
+pub(crate) use self::fingerprint::{Collision, Fingerprinter, collision_chance};
 use self::fingerprint_set::FingerprintSet;
+pub(crate) use self::hints::Extent;
 pub(crate) use self::interner::BATCH;
 use self::interner::Interner;
-use super::limits::Monitor;
+pub(crate) use self::recent::Recent;
+use self::table::Table;
+use super::limits::{Monitor, lock};
 use super::model::Limit;
 
 /// Names a state in the seen set. It is packed, since there can be one for each transition.
@@ -62,19 +66,36 @@ pub(crate) enum Storage {
     Fingerprints,
 }
 
+impl Storage {
+    /// Starts to load what the look-up of `hash` will need. The worker makes more states meanwhile.
+    #[inline]
+    pub(crate) fn prefetch(self, extent: Extent, hash: u64) {
+        match self {
+            Self::Fingerprints => FingerprintSet::prefetch(extent, hash),
+            _ => Table::prefetch(extent, hash),
+        }
+    }
+}
+
 /// What became of a batch of candidates.
 pub(crate) struct Answers {
     /// Of each one's state, in its shard.
     pub(crate) indices: [u32; BATCH],
     /// A bit for each.
     pub(crate) are_new: u64,
+    /// For [`Storage::prefetch`], with the shard's next candidates.
+    pub(crate) extent: Extent,
 }
 
 impl Answers {
     #[inline]
     pub(crate) fn new() -> Self {
-        let (indices, are_new) = ([0; BATCH], 0);
-        Self { indices, are_new }
+        let (indices, are_new, extent) = ([0; BATCH], 0, Extent::default());
+        Self {
+            indices,
+            are_new,
+            extent,
+        }
     }
 }
 
@@ -85,8 +106,6 @@ pub(crate) fn hash(state: &impl Hash) -> u64 {
     FixedState::default().hash_one(state)
 }
 
-/// The locks' poison is ignored. A panic in a state's `Clone`, `Eq` or `Hash` ends the search,
-/// and that panic is the one that must reach the caller.
 pub(crate) struct Seen<S> {
     shards: Vec<CachePadded<Mutex<Shard<S>>>>,
 }
@@ -108,10 +127,8 @@ impl<S: Clone + Eq + Hash> Seen<S> {
         }
     }
 
-    #[inline(never)]
     fn wait_for(&self, shard: usize) -> MutexGuard<'_, Shard<S>> {
-        let locked = self.shards[shard].lock();
-        locked.unwrap_or_else(PoisonError::into_inner)
+        lock(&self.shards[shard])
     }
 
     /// How many indices a shard has given out.
@@ -123,18 +140,15 @@ impl<S: Clone + Eq + Hash> Seen<S> {
         }
     }
 
-    /// The states from an initial one to `id`, if the set keeps parents.
-    pub(crate) fn states_to(&self, mut id: Id) -> Option<Vec<S>> {
-        let mut states = Vec::new();
+    /// Adds a state and each parent in turn to `states`, if the set keeps parents.
+    pub(crate) fn ancestors(&self, mut id: Id, states: &mut Vec<S>) {
         while id != Id::NONE {
             let Shard::States(known, Some(parents)) = &*self.wait_for(id.shard.into()) else {
-                return None;
+                return;
             };
             states.push(known.keys[id.index as usize].clone());
             id = parents[id.index as usize];
         }
-        states.reverse();
-        Some(states)
     }
 }
 
@@ -172,10 +186,11 @@ impl<S: Clone + Eq + Hash> Shard<S> {
             Self::Hashes(known) => return known.insert(hashes, answers, monitor),
         };
         known.reserve(hashes.len(), hash, monitor)?;
-        known.guess(hashes, &mut answers.indices);
+        answers.extent = known.extent();
+        known.prefetch_keys(hashes);
         for (at, (&hash, index)) in hashes.iter().zip(&mut answers.indices).enumerate() {
             let (state, parent) = candidate(at);
-            *index = known.find(state, hash, *index).unwrap_or_else(|vacancy| {
+            *index = known.find(state, hash).unwrap_or_else(|vacancy| {
                 answers.are_new |= 1 << at;
                 parents.iter_mut().for_each(|all| all.push(parent));
                 known.add(state.clone(), hash, vacancy)
@@ -201,9 +216,10 @@ impl Hashes {
         match self {
             Self::Indexed(known) => {
                 known.reserve(all.len(), |&key| key, monitor)?;
-                known.guess(all, &mut answers.indices);
+                answers.extent = known.extent();
+                known.prefetch_keys(all);
                 for (at, (&hash, index)) in all.iter().zip(&mut answers.indices).enumerate() {
-                    *index = known.find(&hash, hash, *index).unwrap_or_else(|vacancy| {
+                    *index = known.find(&hash, hash).unwrap_or_else(|vacancy| {
                         answers.are_new |= 1 << at;
                         known.add(hash, hash, vacancy)
                     });
@@ -211,7 +227,7 @@ impl Hashes {
             }
             Self::Plain(known) => {
                 known.reserve(all.len(), monitor)?;
-                all.iter().for_each(|&hash| known.prefetch(hash));
+                answers.extent = known.extent();
                 for (at, &hash) in all.iter().enumerate() {
                     answers.are_new |= u64::from(known.insert(hash)) << at;
                 }

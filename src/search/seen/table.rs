@@ -4,10 +4,12 @@
 //! none. The others hold a *tag* from the hash, which spares most comparisons with other states. It
 //! never replaces the comparison with an equal one.
 
-use super::hints;
+use super::hints::{self, Extent};
 
 /// Slots come in runs of this many. A probe starts at the front of a run, and seldom leaves it.
 const RUN: usize = 8;
+
+const NO_GUESS: u32 = u32::MAX;
 
 /// An empty slot.
 pub(super) struct Vacancy(usize);
@@ -23,6 +25,14 @@ pub(super) struct Table {
 #[repr(align(32))]
 struct Run([u32; RUN]);
 
+impl Run {
+    /// Slots fill from the front.
+    #[inline]
+    fn used(&self) -> usize {
+        self.0.iter().map(|&slot| u32::from(slot != 0)).sum::<u32>() as usize
+    }
+}
+
 impl Table {
     pub(super) fn new() -> Self {
         Self::with_runs(2)
@@ -37,7 +47,9 @@ impl Table {
 
     /// Adds the indices from `first` on, which have these hashes and are known to be absent.
     pub(super) fn refill(&mut self, hashes: &[u64], first: u32) {
-        hashes.iter().for_each(|&hash| self.prefetch(hash));
+        hashes
+            .iter()
+            .for_each(|&hash| Self::prefetch(self.extent(), hash));
         for (index, &hash) in (first..).zip(hashes) {
             self.fill(self.vacancy(hash), hash, index);
         }
@@ -60,24 +72,39 @@ impl Table {
         self.runs.len() * (RUN / 4 * 3)
     }
 
+    /// Starts to load the first run for `hash`, in a table that lies or lay at `extent`.
     #[inline]
-    pub(super) fn prefetch(&self, hash: u64) {
-        hints::prefetch(self.runs.as_ptr().wrapping_add(self.wrap(hash as usize)));
+    pub(super) fn prefetch(extent: Extent, hash: u64) {
+        extent.prefetch::<Run>(hash as usize & extent.len.wrapping_sub(1));
     }
 
-    /// The likeliest index for this hash, or 0, found without a branch.
+    pub(super) fn extent(&self) -> Extent {
+        Extent::of(&self.runs)
+    }
+
+    /// The likeliest index for this hash, found without a branch. It is `NO_GUESS` if the first run
+    /// has none with its tag.
     #[inline]
     pub(super) fn guess(&self, hash: u64) -> u32 {
         let (run, tag) = (&self.runs[self.wrap(hash as usize)], self.tag(hash));
         let if_tagged = |&slot: &u32| if slot & !self.mask == tag { slot } else { 0 };
         // If two tags match, this is a wrong guess, which costs only time.
         let merged = run.0.iter().map(if_tagged).fold(0, |all, one| all | one);
-        (merged & self.mask).saturating_sub(1)
+        (merged & self.mask).wrapping_sub(1)
     }
 
     /// The index with this hash for which `is_equal` holds, or else the slot where it belongs.
     #[inline]
     pub(super) fn find(&self, hash: u64, is_equal: impl Fn(u32) -> bool) -> Result<u32, Vacancy> {
+        let (number, guess) = (self.wrap(hash as usize), self.guess(hash));
+        match self.runs[number].used() {
+            used @ ..RUN if guess == NO_GUESS => Err(Vacancy(number * RUN + used)),
+            _ if guess != NO_GUESS && is_equal(guess) => Ok(guess),
+            _ => self.probe(hash, &is_equal),
+        }
+    }
+
+    fn probe(&self, hash: u64, is_equal: &dyn Fn(u32) -> bool) -> Result<u32, Vacancy> {
         let (mut run, tag) = (self.wrap(hash as usize), self.tag(hash));
         loop {
             for (position, &slot) in self.runs[run].0.iter().enumerate() {
@@ -91,14 +118,14 @@ impl Table {
         }
     }
 
+    /// The slot for an index that is known to be absent.
     #[inline]
     fn vacancy(&self, hash: u64) -> Vacancy {
         let mut run = self.wrap(hash as usize);
         while self.runs[run].0[RUN - 1] != 0 {
             run = self.wrap(run + 1);
         }
-        let used: u32 = self.runs[run].0.iter().map(|&s| u32::from(s != 0)).sum();
-        Vacancy(run * RUN + used as usize)
+        Vacancy(run * RUN + self.runs[run].used())
     }
 
     #[inline]

@@ -15,7 +15,7 @@ mod transitions;
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
@@ -28,6 +28,7 @@ use super::resume::{Archive, Contents, resume};
 use super::saver::Saver;
 use crate::search::explore::{Log, Logged, Member, Piece, Pile, Place, Result, Run, Shared};
 use crate::search::explore::{Standing, Status, Tally, Way};
+use crate::search::limits::lock;
 
 pub(super) struct Single<'a> {
     shared: &'a Shared<'a>,
@@ -52,10 +53,6 @@ struct Desk {
     saved: Tally,
     /// The nodes that its recorder had then.
     nodes: usize,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl<'a> Single<'a> {

@@ -1,7 +1,7 @@
 //! The states in a journal. They are numbered in its order, and each frame has a block of them.
 
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use crate::search::checkpoint::encoding::{Writer, another_type, decode, encode};
 use crate::search::checkpoint::error::damaged;
@@ -9,6 +9,7 @@ use crate::search::checkpoint::folder::field;
 use crate::search::checkpoint::journal::Journal;
 use crate::search::explore::path::Path;
 use crate::search::explore::{Member, Pile, Place, Result, Way};
+use crate::search::limits::lock;
 
 /// The first byte of each kind of frame.
 const STATES: u8 = 1;
@@ -131,7 +132,7 @@ impl<'a> Store<'a> {
     }
 
     pub(super) fn blocks(&self) -> MutexGuard<'_, Vec<Block>> {
-        self.blocks.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.blocks)
     }
 
     pub(super) fn len(&self) -> u64 {
@@ -207,7 +208,6 @@ impl<'a> Store<'a> {
             member.truncate(Pile::Open, 0);
             states.push(bytes);
             if block.depth == 0 {
-                states.reverse();
                 return Ok(Way::States(states));
             } else if parent >= number {
                 return Err(damaged(format!("state {number} has no parent")).into());

@@ -7,12 +7,12 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock};
 
-use super::lock;
 use super::store::{Store, Summary, TRANSITIONS};
 use crate::search::checkpoint::encoding::{decode, encode};
 use crate::search::checkpoint::error::damaged;
 use crate::search::explore::path::Path;
 use crate::search::explore::{Member, Pile, Place, Recorder, Result, Shared};
+use crate::search::limits::lock;
 use crate::search::seen::Id;
 
 /// A frame is full at this many bytes.
