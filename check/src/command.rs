@@ -6,7 +6,6 @@ use std::process::{self, ExitCode};
 use std::time::{Duration, Instant};
 
 use console::Term;
-use indicatif::TermLike;
 use pending_queue::search::{Search, StopHandle};
 
 #[cfg(feature = "cluster")]
@@ -14,7 +13,7 @@ use crate::cluster;
 use crate::findings::Conclusion;
 use crate::options::{self, Options, Request};
 use crate::output;
-use crate::progress::ProgressLine;
+use crate::progress::{ProgressLine, Screen};
 use crate::runner::Runner;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,6 +49,7 @@ pub fn main(name: &'static str) -> ExitCode {
     stop_on_ctrl_c(search.stop_handle());
     let (mut out, mut err) = (io::stdout(), io::stderr());
     let terminal = Some(Term::buffered_stderr()).filter(Term::is_term);
+    let terminal = terminal.map(|terminal| Box::new(terminal) as _);
     let args = std::env::args_os().skip(1);
     ExitCode::from(run(name, args, search, &mut out, &mut err, terminal) as u8)
 }
@@ -73,14 +73,14 @@ pub fn run(
     search: Search<'_>,
     out: &mut impl Write,
     err: &mut impl Write,
-    terminal: Option<impl TermLike + Clone + 'static>,
+    terminal: Option<Box<dyn Screen>>,
 ) -> Exit {
     let answer = match options::parse(name, args) {
         Err(reason) => Err(Stop::new(Exit::Usage, reason)),
         Ok(Request::Print(text)) => Ok((Exit::Ok, text)),
         // The process that started this one speaks for both.
         Ok(Request::Check(options)) if options.flags.started => {
-            let answer = check(&options, search, terminal.filter(|_| false));
+            let answer = check(&options, search, None);
             return answer.map_or_else(|stop| stop.exit, |(exit, _)| exit);
         }
         Ok(Request::Check(options)) => check(&options, search, terminal),
@@ -105,10 +105,10 @@ pub fn run(
 fn check(
     options: &Options,
     search: Search<'_>,
-    terminal: Option<impl TermLike + Clone + 'static>,
+    terminal: Option<Box<dyn Screen>>,
 ) -> Result<(Exit, String), Stop> {
     let mut search = options.configure(search);
-    if let Some(line) = terminal.map(ProgressLine::new) {
+    if let Some(line) = terminal.map(ProgressLine) {
         let interval = Duration::from_millis(100);
         search = search.on_progress(interval, move |progress| line.show(progress));
     }

@@ -17,7 +17,8 @@ pub mod memory;
 pub mod models;
 mod options;
 mod output;
-mod progress;
+#[doc(hidden)]
+pub mod progress;
 mod runner;
 #[doc(hidden)]
 pub mod values;

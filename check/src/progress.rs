@@ -1,27 +1,36 @@
 //! The progress line.
 
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle, TermLike};
+use console::Term;
 use pending_queue::search::Progress;
 
 use crate::memory;
 use crate::values::{grouped, in_units, per_second};
 
-/// One line of a terminal, which is cleared when this is dropped.
-pub struct ProgressLine<T> {
-    terminal: T,
-    bar: ProgressBar,
+/// One line of a terminal.
+pub trait Screen: Send {
+    fn width(&self) -> usize;
+
+    /// Replaces what the line shows.
+    fn draw(&self, text: &str);
 }
 
-impl<T: TermLike + Clone + 'static> ProgressLine<T> {
-    pub fn new(terminal: T) -> Self {
-        let target = ProgressDrawTarget::term_like(Box::new(terminal.clone()));
-        let style = ProgressStyle::with_template("{wide_msg}").expect("the template is valid");
-        let bar = ProgressBar::with_draw_target(None, target).with_style(style);
-        Self { terminal, bar }
+impl Screen for Term {
+    fn width(&self) -> usize {
+        self.size().1.into()
     }
 
+    fn draw(&self, text: &str) {
+        // The search goes on without a terminal that has gone.
+        let _ = (self.clear_line(), self.write_str(text), self.flush());
+    }
+}
+
+/// It clears its screen when it is dropped.
+pub(crate) struct ProgressLine(pub(crate) Box<dyn Screen>);
+
+impl ProgressLine {
     /// Shows as many whole fields as fit, the most useful first.
-    pub fn show(&self, progress: &Progress) {
+    pub(crate) fn show(&self, progress: &Progress) {
         let rate = per_second(progress.states, progress.elapsed);
         let fields = [
             Some(format!("{}/s", grouped(rate))),
@@ -30,7 +39,7 @@ impl<T: TermLike + Clone + 'static> ProgressLine<T> {
             Some(format!("depth {}", grouped(progress.depth))),
             Some(format!("{} pending", grouped(progress.pending))),
         ];
-        let width = usize::from(self.terminal.width());
+        let width = self.0.width();
         let mut line = format!("{} states", grouped(progress.states));
         for field in fields.into_iter().flatten() {
             let longer = format!("{line}  {field}");
@@ -39,12 +48,13 @@ impl<T: TermLike + Clone + 'static> ProgressLine<T> {
             }
             line = longer;
         }
-        self.bar.set_message(line);
+        line.truncate(width);
+        self.0.draw(&line);
     }
 }
 
-impl<T> Drop for ProgressLine<T> {
+impl Drop for ProgressLine {
     fn drop(&mut self) {
-        self.bar.finish_and_clear();
+        self.0.draw("");
     }
 }

@@ -2,7 +2,6 @@
 
 use std::io::{self, Write};
 
-use console::Term;
 use pending_queue::search::Search;
 use serde_json::{Value, json};
 
@@ -25,7 +24,7 @@ fn check(args: &str) -> Output {
         Search::new(),
         &mut out,
         &mut err,
-        None::<Term>,
+        None,
     );
     let [out, err] = [out, err].map(|bytes| String::from_utf8(bytes).unwrap());
     Output { exit, out, err }
@@ -332,7 +331,7 @@ fn a_closed_pipe_keeps_the_verdict_and_a_full_disk_does_not() {
             Search::new(),
             &mut Failing(kind),
             &mut io::sink(),
-            None::<Term>,
+            None,
         )
     };
     assert_eq!(exit(io::ErrorKind::BrokenPipe), Exit::Ok);

@@ -3,10 +3,10 @@
 use std::io;
 use std::sync::{Arc, Mutex};
 
-use indicatif::TermLike;
 use pending_queue::search::Search;
 
 use pending_check::command::{Exit, run};
+use pending_check::progress::Screen;
 
 use crate::NAME;
 
@@ -17,43 +17,14 @@ struct Recorder {
     lines: Arc<Mutex<Vec<String>>>,
 }
 
-impl TermLike for Recorder {
-    fn width(&self) -> u16 {
-        self.width
+impl Screen for Recorder {
+    fn width(&self) -> usize {
+        self.width.into()
     }
 
-    fn write_str(&self, text: &str) -> io::Result<()> {
-        *self.lines.lock().unwrap().last_mut().unwrap() += text;
-        Ok(())
-    }
-
-    fn clear_line(&self) -> io::Result<()> {
-        self.lines.lock().unwrap().push(String::new());
-        Ok(())
-    }
-
-    fn write_line(&self, text: &str) -> io::Result<()> {
-        panic!("{text:?} scrolled the terminal")
-    }
-
-    fn move_cursor_up(&self, _: usize) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn move_cursor_down(&self, _: usize) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn move_cursor_left(&self, _: usize) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn move_cursor_right(&self, _: usize) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn flush(&self) -> io::Result<()> {
-        Ok(())
+    fn draw(&self, text: &str) {
+        assert!(!text.contains('\n'), "{text:?} scrolled the terminal");
+        self.lines.lock().unwrap().push(text.to_owned());
     }
 }
 
@@ -68,7 +39,7 @@ fn last_line(width: u16) -> String {
         Search::new(),
         &mut out,
         &mut io::sink(),
-        Some(terminal.clone()),
+        Some(Box::new(terminal.clone())),
     );
     assert_eq!(exit, Exit::Incomplete);
     assert!(serde_json::from_slice::<serde_json::Value>(&out).is_ok());

@@ -38,6 +38,8 @@ pub(crate) struct Explorer<'a, M: Model> {
     pub(super) piles: [Vec<Pending<M::State>>; 3],
     pub(super) actions: Vec<M::Action>,
     pub(super) recent: Recent<M::State>,
+    /// Whether it has seen an action change nothing.
+    pub(super) has_stayed: bool,
     /// For each shard.
     batches: Vec<Batch<M::State>>,
     /// The canonical form of the state that was hashed last, if the seen set keeps those.
@@ -82,6 +84,7 @@ impl<'a, M: Model> Explorer<'a, M> {
                 _ if shared.settings.fingerprints => Recent::of_fingerprints(),
                 first => first.map_or(Recent::Nothing, Recent::of_states),
             },
+            has_stayed: false,
             batches,
             form: None,
             fingerprinter: shared.settings.fingerprints.then(fingerprinter),
@@ -128,24 +131,28 @@ impl<'a, M: Model> Explorer<'a, M> {
             self.piles[Pile::Foreign as usize].push(candidate);
             return Continue(());
         }
-        let batch = &mut self.batches[shared.shard_of(hash)];
         if let Some(form) = form {
-            batch.forms.push(form);
+            self.batches[shared.shard_of(hash)].forms.push(form);
         }
-        if let Some(edge) = edge {
-            batch.edges.push(edge);
-        }
-        self.add(hash, candidate)
+        self.add(hash, candidate, edge)
     }
 
     #[inline(always)]
-    pub(super) fn add(&mut self, hash: u64, candidate: Pending<M::State>) -> ControlFlow<()> {
+    pub(super) fn add(
+        &mut self,
+        hash: u64,
+        candidate: Pending<M::State>,
+        edge: Option<usize>,
+    ) -> ControlFlow<()> {
         let shared = &self.space.shared;
         let shard = shared.shard_of(hash);
         let batch = &mut self.batches[shard];
         shared.storage.prefetch(batch.extent, hash);
         batch.candidates.push(candidate);
         batch.hashes.push(hash);
+        if let Some(edge) = edge {
+            batch.edges.push(edge);
+        }
         self.notes.backlog += 1;
         match batch.hashes.len() {
             count if count & (shared.batch - 1) != 0 => Continue(()),

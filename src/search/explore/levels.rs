@@ -16,7 +16,7 @@
 //! through.
 
 use std::ops::ControlFlow::{self, Break, Continue};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use super::member::{Member, Pile, Stretch};
@@ -33,6 +33,8 @@ struct Levels<'r> {
     run: Run<'r>,
     has_put_off: AtomicBool,
     wants_pause: AtomicBool,
+    /// The states whose pieces have been taken, in this level and all before it. It is a hint.
+    taken: AtomicU64,
 }
 
 /// Visits states until none is left or the search must end.
@@ -60,6 +62,7 @@ pub(crate) fn explore(run: Run<'_>, members: &mut Vec<Member<'_>>) -> Result<Sta
         run,
         has_put_off,
         wants_pause,
+        taken: run.shared.counts.visited.load(Relaxed).into(),
     };
     let (crew, equip) = run.crew(&queue, members);
     let report = crew.run_levels(
@@ -108,6 +111,7 @@ impl Levels<'_> {
             return Ok(());
         }
         run.open(member, &mut piece)?;
+        (self.taken).fetch_add(member.len(Pile::Open) as u64, Relaxed);
         let can_share = shared.settings.workers > 1 && member.len(Pile::Open) > 1;
         let slow_at = can_share.then(|| shared.monitor.now() + SLOW);
         while !piece.numbers.is_empty() && !shared.is_over() {
@@ -115,14 +119,17 @@ impl Levels<'_> {
             let is_slow = now.zip(slow_at).is_some_and(|(now, slow_at)| now > slow_at);
             if !piece.numbers.is_empty() && (is_slow || self.wants_pause.load(Relaxed)) {
                 self.has_put_off.store(true, Relaxed);
-                let among = if is_slow {
-                    member.len(Pile::Open) as u64
-                } else {
-                    u64::MAX
-                };
+                let left = member.len(Pile::Open) as u64;
+                self.taken.fetch_sub(left, Relaxed);
+                let among = if is_slow { left } else { u64::MAX };
                 run.cut(member, Pile::Open, piece, among, out);
-                break;
+                return Ok(());
             }
+        }
+        // With no piece left to take, it need not leave its last states to one thread.
+        if self.taken.load(Relaxed) == shared.entered.load(Relaxed) && !shared.is_over() {
+            member.flush();
+            run.hand_on(member, 1, out)?;
         }
         Ok(())
     }

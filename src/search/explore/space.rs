@@ -9,7 +9,7 @@ use super::member::{Place, Slot, Way};
 use super::seams::Codec;
 use super::shared::{Setup, Shape, Shared};
 use crate::search::limits::lock;
-use crate::search::model::{Model, Property, Trace};
+use crate::search::model::{Model, Property, Trace, may_have_symmetry};
 use crate::search::seen::Seen;
 
 pub(super) struct Pending<S> {
@@ -25,6 +25,8 @@ pub(crate) struct Space<'a, M: Model> {
     pub(super) sometimes: Vec<Property<'a, M::State>>,
     /// The goals, and then the liveness properties.
     pub(crate) marked: Vec<Property<'a, M::State>>,
+    /// Whether each visit must test that `canonicalize` leaves its state alone.
+    pub(super) tests_symmetry: bool,
     pub(super) seen: Seen<M::State>,
     codec: Option<&'a Codec<M::State>>,
     /// The states of the pieces in the queue, on a shelf for each worker.
@@ -52,6 +54,8 @@ impl<'a, M: Model> Space<'a, M> {
             shelves.push(CachePadded::new(Mutex::new(Shelf { pieces, vacant })));
         }
         Self {
+            tests_symmetry: !setup.is_symmetric
+                && (initial.first()).is_some_and(|first| may_have_symmetry(model, first)),
             model,
             initial,
             invariants: model.invariants(),

@@ -6,9 +6,9 @@
 //! run of the model, even if `canonicalize` leaves some symmetric states apart.
 //!
 //! That takes a second copy of each successor, which a model without symmetry should not pay for.
-//! So a search first assumes that there is none, and tests that on each state that it visits. If
-//! `canonicalize` ever changes one, the search starts again, with symmetry. If it never does, the
-//! two searches would have been the same.
+//! So a search first assumes that there is none, and if the model has a `canonicalize`, tests that
+//! on each state that it visits. If one is ever changed, the search starts again, with symmetry. If
+//! none is, the two searches would have been the same.
 
 use std::mem;
 use std::ops::ControlFlow::{self, Break, Continue};
@@ -42,7 +42,7 @@ impl<M: Model> Space<'_, M> {
     #[inline(always)]
     pub(super) fn copy_unless_symmetric(&self, state: &M::State) -> ControlFlow<(), M::State> {
         let mut copy = state.clone();
-        if !self.shared.is_symmetric {
+        if self.tests_symmetry {
             self.model.canonicalize(&mut copy);
             if copy != *state {
                 self.shared.needs_symmetry.store(true, Relaxed);
@@ -111,7 +111,10 @@ impl<M: Model> Explorer<'_, M> {
         } else {
             0
         };
-        let is_plain = !shared.keeps_graph && !shared.is_symmetric && shared.partition.ranks == 1;
+        let is_plain = !shared.is_symmetric && shared.partition.ranks == 1;
+        // A successor that equals its state is also just one that has been seen. So once an action has
+        // moved, it pays to compare only in a model that has such actions.
+        let compares = !owns_memory || self.has_stayed || self.notes.done.visits % 64 == 0;
         place.depth = place.depth.saturating_add(1);
         for (choice, action) in actions.iter().enumerate() {
             if choice > 0 && shared.monitor.interruption().is_some() {
@@ -138,7 +141,8 @@ impl<M: Model> Explorer<'_, M> {
                 }
             });
             let outcome = model.apply(&mut successor, action);
-            if outcome.is_ok() && state.as_ref() == Some(&successor) {
+            if outcome.is_ok() && (compares || !moves) && state.as_ref() == Some(&successor) {
+                self.has_stayed = true;
                 copy = Some(successor).filter(|_| owns_memory);
                 continue;
             }
@@ -163,7 +167,7 @@ impl<M: Model> Explorer<'_, M> {
             let path = place.path.then(choice, width);
             let (state, place) = (successor, Place { path, ..place });
             match is_plain {
-                true => self.add(hash, Pending { state, place })?,
+                true => self.add(hash, Pending { state, place }, edge)?,
                 false => self.route(hash, Pending { state, place }, edge)?,
             }
         }

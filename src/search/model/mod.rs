@@ -3,7 +3,9 @@
 mod report;
 mod trace;
 
+use std::any::type_name;
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::error::Error;
 use std::fmt;
 use std::hash::Hash;
@@ -105,7 +107,18 @@ pub trait Model: Sync {
     /// It is safe to leave some symmetric states apart. The counts may then differ between runs.
     fn canonicalize(&self, state: &mut Self::State) {
         let _ = state;
+        LAST_WITHOUT_SYMMETRY.set(type_name::<Self>());
     }
+}
+
+thread_local!(static LAST_WITHOUT_SYMMETRY: Cell<&'static str> = const { Cell::new("") });
+
+/// Whether the model has a [`canonicalize`](Model::canonicalize) of its own. One that calls another
+/// model's has.
+pub(crate) fn may_have_symmetry<M: Model>(model: &M, state: &M::State) -> bool {
+    LAST_WITHOUT_SYMMETRY.set("");
+    model.canonicalize(&mut state.clone());
+    LAST_WITHOUT_SYMMETRY.get() != type_name::<M>()
 }
 
 /// A named condition on a state, such as an invariant or a goal.
