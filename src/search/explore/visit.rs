@@ -142,7 +142,7 @@ impl<M: Model> Explorer<'_, M> {
             });
             let outcome = model.apply(&mut successor, action);
             if outcome.is_ok() && (compares || !moves) && state.as_ref() == Some(&successor) {
-                self.has_stayed = true;
+                self.has_stayed |= owns_memory;
                 copy = Some(successor).filter(|_| owns_memory);
                 continue;
             }

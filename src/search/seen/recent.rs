@@ -4,6 +4,8 @@
 use std::mem;
 
 const SLOTS: usize = 8192;
+/// Few enough for the nearest cache.
+const STATE_SLOTS: usize = 512;
 /// Whole states are kept only if they own no memory, and have at most this many bytes.
 const LARGEST_STATE: usize = 32;
 
@@ -23,7 +25,7 @@ impl<S: Clone + Eq> Recent<S> {
     /// `known` is a state that the seen set has, or will have before any other.
     pub(crate) fn of_states(known: &S) -> Self {
         match Self::KEEPS_STATES {
-            true => Self::States(vec![known.clone(); SLOTS].into()),
+            true => Self::States(vec![known.clone(); STATE_SLOTS].into()),
             false => Self::Nothing,
         }
     }
@@ -31,11 +33,10 @@ impl<S: Clone + Eq> Recent<S> {
     /// Notes a state, and returns whether it was there.
     #[inline]
     pub(crate) fn repeats(&mut self, hash: u64, state: &S) -> bool {
-        let slot = hash as usize % SLOTS;
         match self {
-            Self::Fingerprints(all) => mem::replace(&mut all[slot], hash) == hash,
+            Self::Fingerprints(all) => mem::replace(&mut all[hash as usize % SLOTS], hash) == hash,
             Self::States(all) if Self::KEEPS_STATES => {
-                mem::replace(&mut all[slot], state.clone()) == *state
+                mem::replace(&mut all[hash as usize % STATE_SLOTS], state.clone()) == *state
             }
             _ => false,
         }
