@@ -64,10 +64,14 @@ fn cost(case: &str, search: impl Fn() -> Search<'static>, model: &impl Describe)
         assert_eq!(resuming.resumed_states, plain.states);
         let frames = fs::metadata(folder.path().join("frames")).expect("it was written");
         let bytes = frames.len() as f64 / plain.states as f64;
-        [ratio(&saving, &plain), ratio(&resuming, &plain), bytes]
+        let trusting = saved(search().trust_serde(), model, self::folder().path());
+        let [saving, trusting, resuming] =
+            [saving, trusting, resuming].map(|it| ratio(&it, &plain));
+        [saving, trusting, resuming, bytes]
     });
     let figures = [
         ("saving", "times"),
+        ("trusting", "times"),
         ("resuming", "times"),
         ("disk", "bytes"),
     ];

@@ -3,6 +3,7 @@
 //! A process that was started by `--processes` listens on a free port, and prints its address. It
 //! then reads the secret and all the addresses from its standard input, a line each.
 
+use std::hash::{DefaultHasher, Hasher};
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::path::Path;
@@ -48,10 +49,34 @@ pub fn join(options: &Options, children: &mut Children) -> Result<Option<Cluster
         (None, Some(file), Some(rank)) => listed(file, rank)?,
         _ => return Ok(None),
     };
-    let name = options.search_name();
+    let name = format!(
+        "{} build={:x}",
+        options.search_name(),
+        build().map_err(failed)?
+    );
     let cluster = Cluster::new(place.listener, &place.addresses, &name, &place.secret);
     let cluster = cluster.map_err(|error| Stop::new(Exit::Usage, error))?;
     Ok(Some(cluster.timeout(options.peer_timeout())))
+}
+
+/// A hash of this program's file. Another build may have another model under the same name.
+fn build() -> io::Result<u64> {
+    // Linux still has the file there if a new build has taken its name.
+    let path = match Path::new("/proc/self/exe") {
+        own if own.exists() => own.to_owned(),
+        _ => env::current_exe()?,
+    };
+    let named = |error| io::Error::other(format!("{}: {error}", path.display()));
+    let mut hasher = DefaultHasher::new();
+    hasher.write(&fs::read(&path).map_err(named)?);
+    Ok(hasher.finish())
+}
+
+/// A secret without what an editor adds to its file: a byte-order mark, and space at either end.
+fn bare(secret: &[u8]) -> &[u8] {
+    let marks: [&[u8]; 3] = [b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"];
+    let unmarked = marks.iter().find_map(|mark| secret.strip_prefix(*mark));
+    unmarked.unwrap_or(secret).trim_ascii()
 }
 
 fn listed(file: &Path, rank: usize) -> Result<Place, Stop> {
@@ -73,7 +98,7 @@ fn listed(file: &Path, rank: usize) -> Result<Place, Stop> {
     Ok(Place {
         listener,
         addresses,
-        secret: secret.as_encoded_bytes().trim_ascii().to_vec(),
+        secret: bare(secret.as_encoded_bytes()).to_vec(),
     })
 }
 

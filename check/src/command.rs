@@ -2,11 +2,11 @@
 
 use std::ffi::OsString;
 use std::io::{self, Write};
-use std::process::{self, ExitCode};
-use std::time::{Duration, Instant};
+use std::process::ExitCode;
+use std::time::Duration;
 
 use console::Term;
-use pending_queue::search::{Search, StopHandle};
+use pending_queue::search::Search;
 
 #[cfg(feature = "cluster")]
 use crate::cluster;
@@ -15,6 +15,7 @@ use crate::options::{self, Options, Request};
 use crate::output;
 use crate::progress::{ProgressLine, Screen};
 use crate::runner::Runner;
+use crate::signals;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
@@ -46,24 +47,12 @@ impl Stop {
 /// The program of this name.
 pub fn main(name: &'static str) -> ExitCode {
     let search = Search::new();
-    stop_on_ctrl_c(search.stop_handle());
+    signals::stop_on_signals(search.stop_handle());
     let (mut out, mut err) = (io::stdout(), io::stderr());
     let terminal = Some(Term::buffered_stderr()).filter(Term::is_term);
     let terminal = terminal.map(|terminal| Box::new(terminal) as _);
     let args = std::env::args_os().skip(1);
     ExitCode::from(run(name, args, search, &mut out, &mut err, terminal) as u8)
-}
-
-fn stop_on_ctrl_c(search: StopHandle) {
-    let mut first = None;
-    // It fails if the signal is ignored, as in a background job, and so it should stay.
-    let _ = ctrlc::try_set_handler(move || {
-        search.stop();
-        // Not at once, since `timeout` and others deliver one signal twice.
-        if first.get_or_insert_with(Instant::now).elapsed() > Duration::from_secs(1) {
-            process::exit(Exit::Abandoned as i32);
-        }
-    });
 }
 
 /// The whole command. Progress goes to `terminal`.

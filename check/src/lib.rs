@@ -20,5 +20,6 @@ mod output;
 #[doc(hidden)]
 pub mod progress;
 mod runner;
+mod signals;
 #[doc(hidden)]
 pub mod values;

@@ -39,6 +39,7 @@ impl Options {
             search = search.depth_first();
         }
         search
+            .catch_panics()
             .workers(self.jobs)
             .fingerprint_seed(flags.fingerprint_seed.unwrap_or(0))
             .max_states(flags.max_states.unwrap_or(u64::MAX))

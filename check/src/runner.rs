@@ -22,14 +22,7 @@ impl Runner<'_> {
                 .checkpoint
                 .into_iter()
                 .fold(cluster, Cluster::checkpoint);
-            return self
-                .search
-                .run_on(model, cluster)
-                .map_err(|error| match error {
-                    ClusterError::Unsupported(_) => Stop::new(Exit::Usage, error),
-                    ClusterError::Checkpoint(error) => checkpoint_failed(&error),
-                    _ => Stop::new(Exit::ProcessFailed, error),
-                });
+            return self.search.run_on(model, cluster).map_err(cluster_failed);
         }
         let Some(checkpoint) = &self.checkpoint else {
             return Ok(self.search.run(model));
@@ -39,10 +32,27 @@ impl Runner<'_> {
     }
 }
 
+/// A checkpoint's fault has the same exit code in every process.
+#[cfg(feature = "cluster")]
+fn cluster_failed(error: ClusterError) -> Stop {
+    let exit = match &error {
+        ClusterError::Checkpoint(error) => return checkpoint_failed(error),
+        ClusterError::Unsupported(_) => Exit::Usage,
+        ClusterError::Process {
+            cause: Some(cause), ..
+        } => exit_for(cause),
+        _ => Exit::ProcessFailed,
+    };
+    Stop::new(exit, error)
+}
+
 fn checkpoint_failed(error: &CheckpointError) -> Stop {
-    let exit = match error {
+    Stop::new(exit_for(error), format!("--checkpoint: {error}"))
+}
+
+fn exit_for(error: &CheckpointError) -> Exit {
+    match error {
         CheckpointError::Io(_) => Exit::CannotWrite,
         _ => Exit::Usage,
-    };
-    Stop::new(exit, format!("--checkpoint: {error}"))
+    }
 }

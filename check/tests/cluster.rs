@@ -2,8 +2,10 @@
 
 #![cfg(all(feature = "cluster", target_os = "linux"))]
 
+use std::ffi::OsStr;
 use std::fs;
 use std::net::TcpListener;
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::{Child, Command, Output, Stdio};
 use std::thread::sleep;
@@ -12,8 +14,15 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use tempfile::{TempDir, tempdir};
 
+const PROGRAM: &str = env!("CARGO_BIN_EXE_pending-check");
+const SECRET: &str = "known to this test alone";
+
 fn command(args: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_pending-check"));
+    command_of(PROGRAM.as_ref(), args)
+}
+
+fn command_of(program: &Path, args: &str) -> Command {
+    let mut command = Command::new(program);
     command.args(args.split(' ')).args(["--max-time", "2m"]);
     command.stdout(Stdio::piped()).stderr(Stdio::piped());
     command
@@ -81,6 +90,10 @@ struct Job {
 impl Job {
     /// Each test has a loopback address of its own, on which the ports stay free.
     fn start(host: u8, ranks: usize, args: &str) -> Self {
+        Self::of(host, ranks, |_| command(args))
+    }
+
+    fn of(host: u8, ranks: usize, command: impl Fn(usize) -> Command) -> Self {
         let bind = |_| TcpListener::bind(format!("127.0.0.{host}:0")).unwrap();
         let listeners = Vec::from_iter((0..ranks).map(bind));
         let line = |each: TcpListener| format!("{}\n", each.local_addr().unwrap());
@@ -88,11 +101,11 @@ impl Job {
         let file = folder.path().join("hosts");
         fs::write(&file, String::from_iter(listeners.into_iter().map(line))).unwrap();
         let start = |rank| {
-            let mut command = command(&format!("{args} -j1 --json --rank {rank}"));
-            command
-                .arg("--hosts")
-                .arg(&file)
-                .env("PENDING_CHECK_SECRET", "known to this test alone");
+            let mut command = command(rank);
+            command.args(["-j1", "--json", &format!("--rank={rank}"), "--hosts"]);
+            if command.arg(&file).get_envs().len() == 0 {
+                command.env("PENDING_CHECK_SECRET", SECRET);
+            }
             command.spawn().unwrap()
         };
         Self {
@@ -187,4 +200,54 @@ fn a_cluster_s_checkpoint_of_version_1_is_resumed() {
     ));
     assert_eq!(gist(&last), gist(&check(model)));
     assert!(last["resumed_states"].as_u64() > Some(50), "{last}");
+}
+
+#[test]
+fn another_build_is_turned_away() {
+    let folder = tempdir().unwrap();
+    let other = folder.path().join("other");
+    // By a shell, so that no child of this process can inherit the file while it is open.
+    let mut copy = Command::new("sh");
+    copy.args(["-c", "cp \"$0\" \"$1\" && echo >> \"$1\"", PROGRAM]);
+    assert!(copy.arg(&other).status().unwrap().success());
+    let program = |rank| [Path::new(PROGRAM), &other][rank];
+    let mut job = Job::of(4, 2, |rank| {
+        command_of(program(rank), "dekker --peer-timeout 3")
+    });
+    for output in [job.output(1), job.output(0)] {
+        let error = String::from_utf8(output.stderr).unwrap();
+        assert!(
+            output.status.code() == Some(5) && error.contains("build"),
+            "{error}"
+        );
+    }
+}
+
+#[test]
+fn a_byte_order_mark_does_not_change_the_secret() {
+    let marks: [&[u8]; 3] = [b"", b"\xef\xbb\xbf", b"\xff\xfe"];
+    let mut job = Job::of(5, 3, |rank| {
+        let (mut command, secret) = (command("dekker"), [marks[rank], SECRET.as_bytes(), b"\r"]);
+        command.env("PENDING_CHECK_SECRET", OsStr::from_bytes(&secret.concat()));
+        command
+    });
+    assert_eq!(report(&job.output(0))["verdict"], "ok");
+}
+
+#[test]
+fn a_checkpoint_s_fault_has_one_exit_code_whichever_rank_meets_it() {
+    for (file, exit) in [("notes.txt", 2), ("frames/notes.txt", 4)] {
+        for rank in 0..2 {
+            let folder = tempdir().unwrap();
+            let file = folder.path().join(format!("rank-{rank}/{file}"));
+            fs::create_dir_all(file.parent().unwrap()).unwrap();
+            fs::write(file, "").unwrap();
+            let args = format!("paxos --checkpoint {}", folder.path().display());
+            let local = command(&args).arg("--processes=2").output().unwrap();
+            let mut job = Job::start(6, 2, &args);
+            for output in [job.output(1), job.output(0), local] {
+                assert_eq!(output.status.code(), Some(exit), "{output:?}");
+            }
+        }
+    }
 }

@@ -239,12 +239,10 @@ impl Hazard {
 #[cold]
 fn borrow<'r>(reclaimer: &'r Reclaimer, last: &Cell<Option<Key>>) -> Lease<'r, Lent> {
     reach("a hazard borrowed");
-    // SAFETY: the reclaimer drops what it lends before its domain.
     let make = || {
-        Lent(
-            UnsafeCell::new(unsafe { reclaimer.new_pointer() }),
-            Shadow::new(1),
-        )
+        // SAFETY: the reclaimer drops what it lends before its domain.
+        let pointer = unsafe { reclaimer.new_pointer() };
+        Lent(UnsafeCell::new(pointer), Shadow::new(1))
     };
     let lease = reclaimer.lent.borrow(last, make);
     lease.entry().1.access(0..1);

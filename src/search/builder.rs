@@ -57,6 +57,7 @@ impl<'a> Search<'a> {
         Self(Request {
             settings: Settings {
                 workers: 0,
+                at_once: 0,
                 depth_first: false,
                 fingerprints: false,
                 fingerprint_seed: 0,
@@ -66,6 +67,8 @@ impl<'a> Search<'a> {
                 max_memory: u64::MAX,
                 process_barrier: true,
                 stack_size: None,
+                catches_panics: false,
+                trusts_serde: false,
             },
             stop_handle: StopHandle::new(),
             listener: None,
@@ -91,7 +94,8 @@ impl<'a> Search<'a> {
     ///
     /// If two states have the same hash, one is missed. The report gives the
     /// [chance](Report::collision_chance) of that, provided that the state's `Hash` covers all that
-    /// its `Eq` compares, as a derived one does. The search tests that on a sample of states.
+    /// its `Eq` compares, as a derived one does. The search tests that on a sample of
+    /// 3,072 states, which it keeps whole.
     pub fn fingerprints(mut self) -> Self {
         self.0.settings.fingerprints = true;
         self
@@ -117,7 +121,8 @@ impl<'a> Search<'a> {
         self
     }
 
-    /// Gives up after about this long. A call into the model is never interrupted.
+    /// Gives up after about this long. A call into the model is never interrupted. The visits that
+    /// only test the model, as a checkpoint resumes or a cluster forms, do not count.
     ///
     /// If an assertion has failed in the level that this cuts short, it is reported, although the
     /// rest of the level might have given a trace that is one step shorter.
@@ -167,16 +172,56 @@ impl<'a> Search<'a> {
         self
     }
 
+    /// Gives each thread that calls the model a stack of at least this many bytes, for a model that
+    /// recurses deeply. The search then leaves the calling thread, unless it cannot start another.
+    ///
+    /// Without it, the other workers have Rust's default, which is 2 MiB.
+    pub fn stack_size(mut self, bytes: usize) -> Self {
+        self.0.settings.stack_size = Some(bytes);
+        self
+    }
+
+    /// Makes a panic in the visit of a state a [`Fault::Panic`](super::Fault::Panic), with a trace.
+    /// That covers the model's actions and properties, `is_end`, `actor` and `canonicalize`.
+    ///
+    /// The panic hook still runs, and runs again when the trace is built.
+    ///
+    /// ```
+    /// # use pending_queue::search::{Failure, Fault, Model, Search};
+    /// struct Walk([usize; 3]);
+    ///
+    /// impl Model for Walk {
+    /// #   type State = usize;
+    /// #   type Action = ();
+    /// #   fn initial_states(&self) -> Vec<usize> { vec![0] }
+    /// #   fn actions(&self, _: &usize, actions: &mut Vec<()>) { actions.push(()) }
+    ///     fn apply(&self, at: &mut usize, _: &()) -> Result<(), Failure> {
+    ///         *at = self.0[*at];
+    ///         Ok(())
+    ///     }
+    /// }
+    ///
+    /// let report = Search::new().catch_panics().run(&Walk([2, 7, 1]));
+    /// let violation = report.verdict.violation().unwrap();
+    /// assert!(matches!(&violation.fault, Fault::Panic(why) if why.contains("index")));
+    /// assert_eq!(violation.trace.last_state(), &7);
+    /// ```
+    pub fn catch_panics(mut self) -> Self {
+        self.0.settings.catches_panics = true;
+        self
+    }
+
     /// Visits the states of `model` until it finds a violation, reaches a limit or has seen them
     /// all.
     ///
     /// # Panics
     ///
-    /// A panic in the model or the progress callback stops every worker and is raised again here.
-    /// It also panics if the model does not repeat itself when a trace is rebuilt.
+    /// A panic in the model or the progress callback stops every worker and is raised again here,
+    /// but for those that [`catch_panics`](Self::catch_panics) takes. It also panics if the model does
+    /// not repeat itself when a trace is rebuilt.
     pub fn run<M: Model>(self, model: &M) -> Report<M::State, M::Action> {
         let report = self.0.run(model, None, &mut alone);
-        report.expect("only a log or a peer can fail")
+        *report.expect("only a log or a peer can fail")
     }
 }
 
@@ -205,6 +250,9 @@ impl fmt::Debug for Search<'_> {
             .field("max_time", &self.0.settings.max_time)
             .field("max_memory", &self.0.settings.max_memory)
             .field("process_barrier", &self.0.settings.process_barrier)
+            .field("stack_size", &self.0.settings.stack_size)
+            .field("catch_panics", &self.0.settings.catches_panics)
+            .field("trust_serde", &self.0.settings.trusts_serde)
             .finish_non_exhaustive()
     }
 }

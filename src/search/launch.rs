@@ -42,10 +42,12 @@ trait Subject: Sync {
     fn attempt(&self, setup: Setup<'_>, attempt: &Attempt<'_>) -> Result<bool>;
 }
 
+type ReportOn<M> = Report<<M as Model>::State, <M as Model>::Action>;
+
 struct Typed<'m, M: Model> {
     model: &'m M,
     codec: Option<Codec<M::State>>,
-    report: Mutex<Option<Box<Report<M::State, M::Action>>>>,
+    report: Mutex<Option<Box<ReportOn<M>>>>,
 }
 
 impl<M: Model> Subject for Typed<'_, M> {
@@ -68,13 +70,14 @@ impl<M: Model> Subject for Typed<'_, M> {
 }
 
 impl Request<'_> {
+    /// The report holds a state, so it stays off the caller's stack for as long as it can.
     #[cold]
     pub(super) fn run<M: Model>(
         self,
         model: &M,
         codec: Option<Codec<M::State>>,
         plan: &mut Plan<'_>,
-    ) -> Result<Report<M::State, M::Action>> {
+    ) -> Result<Box<ReportOn<M>>> {
         let report = Mutex::new(None);
         let subject = Typed {
             model,
@@ -82,14 +85,11 @@ impl Request<'_> {
             report,
         };
         let size = size_of::<M::State>() + size_of::<M::Action>();
-        let verdict = match self.launch(&subject, size, plan)? {
-            Ok(elapsed) => match lock(&subject.report).take() {
-                Some(report) => return Ok(Report { elapsed, ..*report }),
-                None => Verdict::Incomplete(Limit::Stopped),
-            },
-            Err(refusal) => Verdict::Refused(refusal),
-        };
-        Ok(Report::new(verdict, Counts::default()))
+        let outcome = self.launch(&subject, size, plan)?;
+        let report = lock(&subject.report).take();
+        let mut report = report.unwrap_or_else(|| unbegun(outcome.err()));
+        report.elapsed = outcome.unwrap_or_default();
+        Ok(report)
     }
 
     /// For a model whose state and action have this size. Returns how long it all took.
@@ -100,12 +100,16 @@ impl Request<'_> {
         plan: &mut Plan<'_>,
     ) -> Result<std::result::Result<Duration, Refusal>> {
         let mut settings = self.settings;
-        let workers =
-            NonZero::new(settings.workers).or_else(|| thread::available_parallelism().ok());
-        settings.workers = workers.map_or(1, NonZero::get).min(MOST_WORKERS);
+        let cores = || thread::available_parallelism().map_or(1, NonZero::get);
+        let [workers, at_once] = match settings.workers {
+            0 => [cores(); 2],
+            few @ ..=2 => [few; 2],
+            many => [many, many.min(cores()).max(2)],
+        };
+        [settings.workers, settings.at_once] = [workers, at_once].map(|it| it.min(MOST_WORKERS));
         // An unoptimised build keeps many copies of a state.
         let needed = (size > 4 << 10).then(|| size.saturating_mul(256).saturating_add(8 << 20));
-        settings.stack_size = settings.stack_size.or(needed);
+        settings.stack_size = settings.stack_size.max(needed);
         if settings.depth_first && settings.max_depth != u64::MAX {
             return Ok(Err(Refusal::DepthFirstWithMaxDepth));
         }
@@ -150,6 +154,16 @@ impl Launch<'_> {
             Ok(())
         })
     }
+}
+
+/// The report of a search that was refused, or else stopped, before it began.
+#[inline(never)]
+fn unbegun<S, A>(refusal: Option<Refusal>) -> Box<Report<S, A>> {
+    let verdict = match refusal {
+        Some(refusal) => Verdict::Refused(refusal),
+        None => Verdict::Incomplete(Limit::Stopped),
+    };
+    Box::new(Report::new(verdict, Counts::default()))
 }
 
 fn with_members<'a>(

@@ -32,6 +32,7 @@ struct Cube<'a> {
     /// States from this depth on also lead out of the cube.
     leaves_from: Option<u8>,
     on_visit: Option<&'a (dyn Fn() + Sync)>,
+    on_check: Option<&'a (dyn Fn() + Sync)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -74,7 +75,10 @@ impl Model for Cube<'_> {
     }
 
     fn invariants(&self) -> Vec<Property<'_, Cell>> {
-        vec![Property::new("good", |c: &Cell| self.bad != Some(c.0))]
+        vec![Property::new("good", |cell: &Cell| {
+            self.on_check.inspect(|on_check| on_check());
+            self.bad != Some(cell.0)
+        })]
     }
 
     fn goals(&self) -> Vec<Property<'_, Cell>> {
@@ -204,7 +208,31 @@ fn narrower_limits_than_before_never_give_ok() {
     ] {
         let report = cube(10).run(search, folder.path()).unwrap();
         assert_eq!(report.verdict, Verdict::Incomplete(limit));
+        assert!(limit != Limit::Depth || report.states == report.resumed_states);
     }
     let exact = || Search::new().max_depth(27).max_states(1000);
     assert_eq!(cube(10).finish(exact, folder.path()), 1000);
+}
+
+#[test]
+fn a_stop_in_the_middle_of_a_resume_is_no_error() {
+    let (folder, model) = (tempdir().unwrap(), cube(20));
+    model.finish(Search::new, folder.path());
+    for checks in (1..8000).step_by(397) {
+        let search = Search::new().workers(2);
+        let (handle, count) = (search.stop_handle(), AtomicU64::new(0));
+        let on_check = || {
+            if count.fetch_add(1, Relaxed) == checks {
+                handle.stop();
+            }
+        };
+        let on_check = Some(&on_check as _);
+        let report = Cube {
+            on_check,
+            ..cube(20)
+        }
+        .run(search, folder.path());
+        assert_eq!(report.unwrap().verdict, Verdict::Incomplete(Limit::Stopped));
+    }
+    assert_eq!(model.finish(Search::new, folder.path()), 8000);
 }

@@ -7,6 +7,7 @@ use std::sync::Once;
 use pending_queue::search::CheckpointError::{self, *};
 use pending_queue::search::{Checkpoint, Failure, Model, Search};
 use serde::{Deserialize, Serialize};
+use support::flawed::{Oddity, Rare};
 use tempfile::{TempDir, tempdir};
 
 use super::{Cube, contents, cube};
@@ -48,7 +49,7 @@ fn changed(folder: &Path, file: &str, change: impl Fn(&mut Vec<u8>)) -> TempDir 
 }
 
 #[test]
-fn a_torn_last_save_falls_back_to_the_one_before() {
+fn a_save_whose_record_is_torn_or_lost_is_found_again_and_a_torn_one_is_not() {
     let (folder, first) = saved_twice();
     let (folder, files) = (folder.path(), contents(folder.path()));
     let resumed = |copy: TempDir| {
@@ -57,34 +58,63 @@ fn a_torn_last_save_falls_back_to_the_one_before() {
         resumed
     };
     let end = files["saves"].len();
-    let before = resumed(changed(folder, "saves", |b| b.truncate(end - RECORD)));
     let last = resumed(changed(folder, "saves", |_| {}));
-    assert!(4 <= before && before < last && last >= 17);
-    for at in end - RECORD..end {
-        assert_eq!(
-            resumed(changed(folder, "saves", |b| b.truncate(at))),
-            before
-        );
-        assert_eq!(resumed(changed(folder, "saves", |b| b[at] ^= 1)), before);
+    for at in end - 2 * RECORD..end {
+        assert_eq!(resumed(changed(folder, "saves", |b| b.truncate(at))), last);
     }
-    for at in (first..files["frames"].len()).step_by(7) {
-        assert_eq!(
-            resumed(changed(folder, "frames", |b| b.truncate(at))),
-            before
-        );
+    for at in end - RECORD..end {
+        assert_eq!(resumed(changed(folder, "saves", |b| b[at] ^= 1)), last);
     }
     for file in ["frames", "saves"] {
         assert_eq!(resumed(changed(folder, file, |b| b.extend([7; 20]))), last);
     }
+
+    // A crash in the middle of a save leaves some of its frames, and no record.
+    let unrecorded = changed(folder, "saves", |b| b.truncate(end - RECORD));
+    let torn =
+        |change: &dyn Fn(&mut Vec<u8>)| resumed(changed(unrecorded.path(), "frames", change));
+    let before = torn(&|b| b.truncate(first));
+    assert!(4 <= before && before < last && last >= 17);
+    for at in (first..files["frames"].len()).step_by(7) {
+        assert_eq!(torn(&|b| b.truncate(at)), before);
+        assert_eq!(torn(&|b| b[at] ^= 1), before);
+    }
+}
+
+#[test]
+fn a_short_copy_of_the_frames_is_named() {
+    let copy = changed(saved_twice().0.path(), "frames", |b| {
+        b.truncate(b.len() - 1)
+    });
+    let error = refusal_of_cube(copy.path()).to_string();
+    let path = copy.path().join("frames").display().to_string();
+    assert!(
+        error.contains(&path) && error.contains("bad copy"),
+        "{error}"
+    );
+}
+
+#[test]
+fn an_error_of_the_system_names_its_path() {
+    let folder = tempdir().unwrap();
+    let (frames, file) = (folder.path().join("frames"), folder.path().join("file"));
+    fs::create_dir(&frames).unwrap();
+    let assert_names = |folder: &Path, path: &Path| match cube(3).run(Search::new(), folder) {
+        Err(error @ Io(_)) => assert!(error.to_string().contains(path.to_str().unwrap())),
+        other => panic!("{other:?}"),
+    };
+    assert_names(folder.path(), &frames);
+    fs::write(&file, "").unwrap();
+    assert_names(&file.join("inside"), &file.join("inside"));
 }
 
 #[test]
 fn any_other_changed_or_missing_byte_is_an_error() {
-    let (folder, first) = saved_twice();
+    let (folder, _) = saved_twice();
     let (folder, files) = (folder.path(), contents(folder.path()));
-    let saves = files["saves"].len();
+    let (frames, saves) = (files["frames"].len(), files["saves"].len());
     for (file, flips, cuts) in [
-        ("frames", files["frames"].len(), first),
+        ("frames", frames, frames),
         ("saves", saves - RECORD, saves - 2 * RECORD),
     ] {
         for at in 0..flips {
@@ -244,4 +274,40 @@ fn a_state_that_comes_back_changed_is_an_error() {
         let result = Search::new().run_with_checkpoint(&model, &numbers(&folder));
         assert!(matches!(result, Err(Encoding(_))), "{result:?}");
     }
+}
+
+#[test]
+fn one_state_that_serde_loses_fails_the_save_that_would_have_it() {
+    for oddity in Oddity::ALL {
+        let (size, is_rare) = (60_000, |node| node == 12_345);
+        let model = Rare {
+            size,
+            is_rare,
+            oddity,
+        };
+        assert!(Search::new().run(&model).verdict.violation().is_some());
+        let run =
+            |search: Search| search.run_with_checkpoint(&model, &numbers(&tempdir().unwrap()));
+        match run(Search::new()) {
+            Err(Encoding(why)) => assert!(why.contains(oddity.words()), "{why}"),
+            other => panic!("{oddity:?}: {other:?}"),
+        }
+        if oddity == Oddity::Skipped {
+            let trusting = Search::new().workers(1).trust_serde().max_depth(13);
+            assert!(run(trusting).is_ok());
+        }
+    }
+}
+
+#[test]
+fn an_edit_to_one_narrow_level_of_a_large_search_is_refused() {
+    // The last levels of this cube have 10, 6, 3 and 1 states.
+    let folder = tempdir().unwrap();
+    cube(60).finish(Search::new, folder.path());
+    let edited = Cube {
+        leaves_from: Some(3 * 59),
+        ..cube(60)
+    };
+    let error = refusal(folder.path(), || edited.run(Search::new(), folder.path()));
+    assert!(error.to_string().contains("does not behave"), "{error}");
 }

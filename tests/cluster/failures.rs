@@ -3,14 +3,14 @@
 use std::io::Write;
 use std::net::TcpStream;
 use std::panic::{self, AssertUnwindSafe};
-use std::path::Path;
+use std::sync::Once;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::thread;
 use std::time::Duration;
-use std::{fs, thread};
 
 use pending_queue::search::{
     Checkpoint, Cluster, ClusterError, Failure, Limit, Model, Search, Verdict,
 };
-use serde::{Deserialize, Serialize};
 use support::graph::Case;
 use support::{concurrently, watched};
 
@@ -108,37 +108,6 @@ fn those_who_do_not_belong_are_turned_away_and_the_job_goes_on() {
 }
 
 #[test]
-fn a_state_that_serde_does_not_carry_whole_fails_the_search() {
-    #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-    struct Count(u8, #[serde(skip)] u8);
-
-    impl Model for Count {
-        type State = Self;
-        type Action = ();
-
-        fn initial_states(&self) -> Vec<Self> {
-            vec![Self::default()]
-        }
-
-        fn actions(&self, _: &Self, actions: &mut Vec<()>) {
-            actions.push(());
-        }
-
-        fn apply(&self, state: &mut Self, (): &()) -> Result<(), Failure> {
-            *state = Self(state.0.wrapping_add(1), 1);
-            Ok(())
-        }
-    }
-
-    watched(|| {
-        for outcome in together(2, |_, cluster| Search::new().run_on(&Count(0, 0), cluster)) {
-            let error = outcome.unwrap_err().to_string();
-            assert!(error.contains("changed on the way"), "{error}");
-        }
-    });
-}
-
-#[test]
 fn what_a_cluster_cannot_do_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     for (byte, words) in [(8, "depth-first"), (10, "liveness"), (3, "goals")] {
@@ -164,41 +133,78 @@ fn a_cluster_needs_a_secret_and_its_own_address() {
     assert!(error(&twice, SECRET).contains("twice"));
 }
 
-fn walk_saving(ranks: usize, folder: &Path, depth: u64) -> Vec<Outcome> {
-    together(ranks, |_, cluster| {
-        let cluster = cluster.checkpoint(Checkpoint::new(folder, "grid").every(Duration::ZERO));
-        (Search::new().max_depth(depth)).run_on(&Grid(9, &|_| {}), cluster)
-    })
+#[test]
+fn a_rank_that_is_started_again_while_the_others_wait_can_join() {
+    watched(|| {
+        for restarted in 0..2 {
+            let (listeners, addresses) = listen(3);
+            let cluster = |rank: usize| {
+                let listener = listeners[rank].try_clone().unwrap();
+                Cluster::new(listener, &addresses, "test", SECRET).unwrap()
+            };
+            let outcomes = concurrently([1 - restarted, restarted], |rank| {
+                if rank != restarted {
+                    return vec![walk(9, cluster(rank))];
+                }
+                // It meets the one that stays, and gives up on the last.
+                assert_blames(walk(9, impatient(cluster(rank))), 2, "did not join");
+                concurrently([rank, 2], |rank| walk(9, cluster(rank)))
+            });
+            (outcomes.into_iter().flatten()).for_each(|outcome| assert_whole(outcome, 9));
+        }
+    });
 }
 
 #[test]
-fn folders_that_do_not_go_together_are_refused_and_kept() {
-    watched(|| {
-        let [ours, theirs] = [(); 2].map(|()| tempfile::tempdir().unwrap());
-        let (ours, theirs) = (ours.path(), theirs.path());
-        let assert_refused = |ranks, words| {
-            for outcome in walk_saving(ranks, ours, 99) {
-                let error = outcome.unwrap_err().to_string();
-                assert!(error.contains(words), "{error}");
-            }
-        };
-        drop((walk_saving(2, ours, 6), walk_saving(2, theirs, 6)));
-        assert_refused(3, "not this search's");
-        let (second, aside) = (ours.join("rank-1"), theirs.join("aside"));
-        fs::rename(&second, &aside).unwrap();
-        assert_refused(2, "rank 1 lacks saves");
-        fs::remove_dir_all(&second).unwrap();
-        fs::rename(theirs.join("rank-1"), &second).unwrap();
-        assert_refused(2, "different runs");
-        fs::remove_dir_all(&second).unwrap();
-        fs::rename(&aside, &second).unwrap();
+fn a_process_that_pauses_holds_its_senders_back() {
+    /// 50,000 states in one level, each with a successor of a kibibyte.
+    struct Wide<'a>(&'a (dyn Fn() + Sync));
 
-        // One rank's last save is torn, so both go on from the one before: 6 levels, not 7.
-        let saves = fs::read(second.join("saves")).unwrap();
-        fs::write(second.join("saves"), &saves[..saves.len() - 1]).unwrap();
-        for outcome in walk_saving(2, ours, 99) {
-            assert_eq!(outcome.as_ref().unwrap().resumed_states, 21);
-            assert_whole(outcome, 9);
+    impl Model for Wide<'_> {
+        type State = (u32, String);
+        type Action = ();
+
+        fn initial_states(&self) -> Vec<Self::State> {
+            Vec::from_iter((0..50_000).map(|number| (number, String::new())))
         }
+
+        fn actions(&self, (_, load): &Self::State, actions: &mut Vec<()>) {
+            if load.is_empty() {
+                self.0();
+                actions.push(());
+            }
+        }
+
+        fn apply(&self, (_, load): &mut Self::State, (): &()) -> Result<(), Failure> {
+            *load = "x".repeat(1024);
+            Ok(())
+        }
+
+        fn is_end(&self, _: &Self::State) -> bool {
+            true
+        }
+    }
+
+    watched(|| {
+        let (visits, pause, ahead) = (AtomicU64::new(0), Once::new(), AtomicU64::new(0));
+        let count = || _ = visits.fetch_add(1, Relaxed);
+        let wait = || {
+            pause.call_once(|| {
+                // Until the other has begun, and has then come to a halt.
+                while ahead.swap(visits.load(Relaxed), Relaxed).max(1000) != visits.load(Relaxed) {
+                    thread::sleep(Duration::from_millis(500));
+                }
+            });
+        };
+        for outcome in together(2, |rank, cluster| {
+            let model = Wide(if rank == 0 { &count } else { &wait });
+            Search::new().workers(1).run_on(&model, cluster)
+        }) {
+            let report = outcome.unwrap();
+            assert!(report.verdict.is_ok() && report.states == 100_000);
+        }
+        // Half the successors are sent, and 4 MiB may be on the way. It has 25,000 to visit.
+        let ahead = ahead.into_inner();
+        assert!(ahead < 10_000, "{ahead}");
     });
 }

@@ -2,8 +2,11 @@
 
 #![cfg(feature = "cluster")]
 
+mod bag;
 mod failures;
 mod graphs;
+mod mistakes;
+mod saves;
 
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::time::Duration;

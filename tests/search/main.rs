@@ -4,6 +4,7 @@
 
 mod limits;
 mod liveness;
+mod mistakes;
 mod reductions;
 
 use std::collections::HashSet;

@@ -9,15 +9,31 @@ use std::{fs, thread};
 
 use serde_json::Value;
 
+const SIGNALS: [i32; 3] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP];
+
 /// Starts a search that is too large to end by itself.
 fn endless(flags: &[&str]) -> Child {
+    ignoring(None, flags)
+}
+
+fn ignoring(ignored: Option<i32>, flags: &[&str]) -> Child {
     let mut command = Command::new(env!("CARGO_BIN_EXE_pending-check"));
     command.args(["--nodes=6", "-j2", "--max-time=2m", "--json"]);
     // SAFETY: `signal` may be called between a fork and an exec.
     unsafe {
-        command.pre_exec(|| {
-            // The tests may be a background job, which ignores it.
-            libc::signal(libc::SIGINT, libc::SIG_DFL);
+        command.pre_exec(move || {
+            // The tests may be a background job, which ignores some.
+            for signal in SIGNALS {
+                let is_ignored = ignored == Some(signal);
+                libc::signal(
+                    signal,
+                    if is_ignored {
+                        libc::SIG_IGN
+                    } else {
+                        libc::SIG_DFL
+                    },
+                );
+            }
             Ok(())
         })
     };
@@ -42,16 +58,41 @@ fn resident_pages(child: &Child) -> u64 {
     sizes.split(' ').nth(1).unwrap().parse().unwrap()
 }
 
-#[test]
-fn ctrl_c_prints_the_report_so_far() {
-    let (child, start) = (endless(&[]), Instant::now());
-    while resident_pages(&child) < 5000 {
-        assert!(start.elapsed().as_secs() < 120, "the search never began");
+/// Waits until the search has so many pages.
+fn signal_at(pages: u64, child: &mut Child, signal: i32) {
+    let start = Instant::now();
+    while resident_pages(child) < pages {
+        assert!(start.elapsed().as_secs() < 120 && child.try_wait().unwrap().is_none());
         thread::sleep(Duration::from_millis(5));
     }
     // SAFETY: It takes no pointer, and the id is that of a child that has not been waited for.
-    assert_eq!(unsafe { libc::kill(child.id() as i32, libc::SIGINT) }, 0);
-    incomplete(child, "stopped");
+    assert_eq!(unsafe { libc::kill(child.id() as i32, signal) }, 0);
+}
+
+#[test]
+fn each_signal_saves_and_prints_the_report_so_far() {
+    for signal in SIGNALS {
+        let folder = tempfile::tempdir().unwrap();
+        let flags = ["--checkpoint", folder.path().to_str().unwrap()];
+        let mut child = endless(&flags);
+        signal_at(5000, &mut child, signal);
+        let stopped = incomplete(child, "stopped");
+        let again = endless(&[flags[0], flags[1], "--max-states=2000"]);
+        assert_eq!(
+            incomplete(again, "states")["resumed_states"],
+            stopped["states"]
+        );
+    }
+}
+
+#[test]
+fn a_signal_that_is_ignored_stays_so_and_the_others_still_stop() {
+    for ignored in [libc::SIGHUP, libc::SIGINT] {
+        let mut child = ignoring(Some(ignored), &[]);
+        signal_at(5000, &mut child, ignored);
+        signal_at(10_000, &mut child, libc::SIGTERM);
+        incomplete(child, "stopped");
+    }
 }
 
 #[test]

@@ -7,13 +7,15 @@ use serde::de::DeserializeOwned;
 use super::error::{CheckpointError, Result, other_search};
 use crate::search::explore::{self, Codec, Member, Pile, Shared};
 
-/// A worker reads back each of its first states, and then one in so many.
+/// Even a worker that trusts serde reads back each of its first states, and then one in so many.
 const ALWAYS_READ_BACK: u64 = 256;
 const READ_BACK_PERIOD: u64 = 256;
 
 /// A frame of states should come to about this many bytes, and the first has this many states.
 const FRAME_BYTES: usize = 64 << 10;
 const FIRST_FRAME_STATES: usize = 16;
+
+const CHANGED: &str = "it has changed on the way through serde, which may leave out a field";
 
 pub(crate) fn codec<S: Serialize + DeserializeOwned>() -> Codec<S> {
     Codec {
@@ -26,7 +28,15 @@ pub(crate) fn codec<S: Serialize + DeserializeOwned>() -> Codec<S> {
 #[inline]
 pub(crate) fn encode(value: &impl Serialize, bytes: &mut Vec<u8>) -> Result<()> {
     postcard::serialize_with_flavor(value, Append(bytes))
-        .map_err(|error| CheckpointError::Encoding(error.to_string()))
+        .map_err(|error| unfit(&format!("it cannot be written ({error})")))
+}
+
+#[cold]
+fn unfit(what: &str) -> CheckpointError {
+    CheckpointError::Encoding(format!(
+        "{what}. The encoding, postcard, does not describe itself, so serde's `untagged`, `tag`, \
+         `flatten` and `skip_serializing_if` do not work"
+    ))
 }
 
 /// Takes a value from the front of `bytes`. They have passed a checksum, so if they are no `T`, they
@@ -56,26 +66,27 @@ impl Writer {
         notes.piece_len = notes.piece_len.min(FIRST_FRAME_STATES);
     }
 
-    /// Adds a state to the frame. One that came back changed would be visited in its place.
+    /// Adds a state to the frame, if it comes back equal. One that did not would be visited changed.
     #[inline]
     pub(crate) fn put(
         &mut self,
         member: &Member<'_>,
         pile: Pile,
         index: usize,
+        shared: &Shared<'_>,
     ) -> explore::Result<()> {
         let start = self.frame.len();
         member.write(pile, index, &mut self.frame)?;
         self.written += 1;
-        if self.written > ALWAYS_READ_BACK && self.written % READ_BACK_PERIOD != 0 {
+        let is_sampled = self.written <= ALWAYS_READ_BACK || self.written % READ_BACK_PERIOD == 0;
+        if shared.settings.trusts_serde && !is_sampled {
             return Ok(());
         }
-        let why = match member.is_read_as(pile, index, &self.frame[start..]) {
+        Err(match member.is_read_as(pile, index, &self.frame[start..]) {
             Ok(true) => return Ok(()),
-            Ok(false) => "it comes back changed, so serde may leave out a field",
-            Err(_) => "it cannot be read back",
-        };
-        Err(CheckpointError::Encoding(why.to_owned()).into())
+            Ok(false) => CheckpointError::Encoding(CHANGED.to_owned()).into(),
+            Err(_) => unfit("it cannot be read back").into(),
+        })
     }
 
     /// Sizes the member's next pieces by the frame, which has so many states.

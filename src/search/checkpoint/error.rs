@@ -1,6 +1,7 @@
 //! Why a search could not use its checkpoint.
 
 use std::error::Error;
+use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
 use crate::search::explore::Abort;
@@ -25,7 +26,8 @@ pub enum CheckpointError {
     DepthFirst,
     /// A state could not be serialised, or did not come back equal.
     Encoding(String),
-    /// A file could not be read or written, for example because the disk is full.
+    /// A file could not be read or written, for example because the disk is full. The message
+    /// names it, and the system's own error is its [`source`](Error::source).
     Io(io::Error),
 }
 
@@ -51,6 +53,33 @@ impl Error for CheckpointError {}
 impl From<io::Error> for CheckpointError {
     fn from(error: io::Error) -> Self {
         Self::Io(error)
+    }
+}
+
+/// What the system said of a file or a folder.
+#[derive(Debug)]
+struct Refused(PathBuf, io::Error);
+
+impl fmt::Display for Refused {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.0.display(), self.1)
+    }
+}
+
+impl Error for Refused {
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        Some(&self.1)
+    }
+}
+
+pub(crate) trait At<T> {
+    /// Names the path in an error, which keeps its kind.
+    fn at(self, path: &Path) -> Result<T>;
+}
+
+impl<T> At<T> for io::Result<T> {
+    fn at(self, path: &Path) -> Result<T> {
+        self.map_err(|error| io::Error::new(error.kind(), Refused(path.to_owned(), error)).into())
     }
 }
 

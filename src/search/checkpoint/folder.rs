@@ -2,13 +2,13 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use fs4::{FileExt, TryLockError};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::encoding::{decode, encode};
-use super::error::{CheckpointError, Result, damaged, other_search};
+use super::error::{At, CheckpointError, Result, damaged, other_search};
 
 const FRAMES: &str = "frames";
 const SAVES: &str = "saves";
@@ -29,20 +29,26 @@ pub(super) struct Mark {
 }
 
 /// The file `frames`, whose lock stands for the folder's.
-pub(super) struct Locked(pub(super) File);
+pub(super) struct Locked {
+    pub(super) file: File,
+    pub(super) path: PathBuf,
+}
 
 /// Closing would not do, as a child process may have a copy of the file's descriptor.
 impl Drop for Locked {
     fn drop(&mut self) {
-        let _ = FileExt::unlock(&self.0);
+        let _ = FileExt::unlock(&self.file);
     }
 }
 
 pub(super) struct Saves {
     file: File,
+    path: PathBuf,
     header: Header,
     /// Where each whole save ends.
     pub(super) marks: Vec<Mark>,
+    /// How many of those have their record in the file.
+    pub(super) recorded: usize,
 }
 
 struct Header {
@@ -52,60 +58,79 @@ struct Header {
 
 /// Locks a folder, and makes it a checkpoint if it is missing or empty. Any other is left as it is.
 pub(super) fn open(folder: &Path, identity: &[String]) -> Result<(Locked, Saves)> {
-    let is_new = is_new(folder)?;
-    let saves = folder.join(SAVES);
-    if !is_new {
+    let is_new = !check(folder, SAVES, &|name| name == FRAMES || name == DRAFT)?;
+    let [saves, path] = [SAVES, FRAMES].map(|name| folder.join(name));
+    if is_new {
+        make(folder)?;
+    } else {
         // First, since another version may have other files.
-        Header::read(&fs::read(&saves)?, identity)?;
+        Header::read(&fs::read(&saves).at(&saves)?, identity)?;
     }
     let mut options = File::options();
     options.read(true).write(true);
-    let frames = match options.clone().create(is_new).open(folder.join(FRAMES)) {
+    let file = match options.clone().create(is_new).open(&path) {
         Err(error) if error.kind() == ErrorKind::NotFound && !is_new => {
             return Err(damaged("the file `frames` is missing"));
         }
-        opened => opened?,
+        opened => opened.at(&path)?,
     };
-    let frames = match FileExt::try_lock(&frames) {
-        Ok(()) => Locked(frames),
+    let frames = match FileExt::try_lock(&file) {
+        Ok(()) => Locked { file, path },
         Err(TryLockError::WouldBlock) => return Err(CheckpointError::InUse),
-        Err(TryLockError::Error(error)) => return Err(error.into()),
+        Err(TryLockError::Error(error)) => return Err(error).at(&path),
     };
-    let length = frames.0.metadata()?.len();
-    if !saves.try_exists()? {
+    let length = frames.file.metadata().at(&frames.path)?.len();
+    if !saves.try_exists().at(&saves)? {
         if length > 0 {
             return Err(damaged("the file `saves` is missing"));
         }
         create(folder, identity)?;
     }
-    let bytes = fs::read(&saves)?;
+    let bytes = fs::read(&saves).at(&saves)?;
     let header = Header::read(&bytes, identity)?;
-    let marks = header.read_marks(&bytes[header.length..], length)?;
-    let file = options.open(saves)?;
+    let marks = header.read_marks(&bytes[header.length..], &frames.path, length)?;
     let saves = Saves {
-        file,
+        file: options.open(&saves).at(&saves)?,
+        path: saves,
         header,
+        recorded: marks.len(),
         marks,
     };
     Ok((frames, saves))
 }
 
-/// Whether the folder has no `saves` yet. It must then hold nothing of anyone else's.
-fn is_new(folder: &Path) -> Result<bool> {
+/// Whether the folder holds `ours`. If not, it must be missing, or hold nothing of anyone else's.
+pub(crate) fn check(folder: &Path, ours: &str, is_harmless: &dyn Fn(&str) -> bool) -> Result<bool> {
     if folder.as_os_str().is_empty() || folder.is_file() {
         return Err(other_search("that is not the name of a folder"));
     }
-    fs::create_dir_all(folder)?;
-    let names = fs::read_dir(folder)?.map(|entry| Ok(entry?.file_name()));
-    let names = names.collect::<io::Result<Vec<_>>>()?;
-    if names.iter().any(|name| name == SAVES) {
-        return Ok(false);
+    let entries = match fs::read_dir(folder) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(false),
+        entries => entries.at(folder)?,
+    };
+    let mut stranger = None;
+    for entry in entries {
+        match &*entry.at(folder)?.file_name().to_string_lossy() {
+            name if name == ours => return Ok(true),
+            name if name == "lost+found" || is_harmless(name) => {}
+            name => stranger = Some(format!("it holds {name:?} and no `{ours}`")),
+        }
     }
-    let harmless = [FRAMES, DRAFT, "lost+found"];
-    match names.iter().find(|&n| !harmless.iter().any(|h| n == h)) {
-        Some(name) => Err(other_search(format!("it holds {name:?} and no checkpoint"))),
-        None => Ok(true),
-    }
+    stranger.map_or(Ok(false), |why| Err(other_search(why)))
+}
+
+/// Makes a folder and its missing parents, so that each outlives a crash.
+fn make(folder: &Path) -> Result<()> {
+    let missing = folder.ancestors().skip(1).take_while(|it| !it.exists());
+    let missing = Vec::from_iter(missing.filter(|it| !it.as_os_str().is_empty()));
+    fs::create_dir_all(folder).at(folder)?;
+    (missing.into_iter().chain([folder])).for_each(|made| flush(&made.join("..")));
+    Ok(())
+}
+
+/// Not every system can open a folder, or flush one.
+fn flush(folder: &Path) {
+    let _ = File::open(folder).and_then(|folder| folder.sync_all());
 }
 
 fn create(folder: &Path, identity: &[String]) -> Result<()> {
@@ -120,15 +145,12 @@ fn create(folder: &Path, identity: &[String]) -> Result<()> {
     ]
     .concat();
     header.extend(xxh3_64(&header).to_le_bytes());
-    let mut draft = File::create(folder.join(DRAFT))?;
-    draft.write_all(&header)?;
-    draft.sync_all()?;
+    let path = folder.join(DRAFT);
+    let mut draft = File::create(&path).at(&path)?;
+    (draft.write_all(&header).and_then(|()| draft.sync_all())).at(&path)?;
     drop(draft);
-    fs::rename(folder.join(DRAFT), folder.join(SAVES))?;
-    // Not every system can open a folder, or flush one.
-    for folder in [folder, &folder.join("..")] {
-        let _ = File::open(folder).and_then(|folder| folder.sync_all());
-    }
+    fs::rename(&path, folder.join(SAVES)).at(&path)?;
+    flush(folder);
     Ok(())
 }
 
@@ -176,23 +198,25 @@ impl Header {
         record
     }
 
-    /// Only the last save can have been cut short by a crash, so only that one may be wrong.
-    fn read_marks(&self, records: &[u8], frames_length: u64) -> Result<Vec<Mark>> {
+    /// A crash can tear only the last record. It never leaves a whole one without its frames.
+    fn read_marks(&self, records: &[u8], frames: &Path, frames_length: u64) -> Result<Vec<Mark>> {
         let (mut marks, count) = (Vec::new(), records.len().div_ceil(RECORD));
         for record in records.chunks(RECORD) {
             let [length, chain] = [0, 8].map(|at| field(record, at).map_or(0, u64::from_le_bytes));
             let (mark, number) = (Mark { length, chain }, marks.len() + 1);
-            let fault = if record != self.record(marks.len(), mark) {
-                "has a wrong record in `saves`"
-            } else if length > frames_length {
-                "lies beyond the end of `frames`"
-            } else {
-                marks.push(mark);
-                continue;
+            let fault = match record == self.record(marks.len(), mark) {
+                true if length <= frames_length => {
+                    marks.push(mark);
+                    continue;
+                }
+                true => format!(
+                    "ends at byte {length}, but {} has {frames_length}, as after a bad copy",
+                    frames.display()
+                ),
+                false if number == count => break,
+                false => "has a wrong record in `saves`".to_owned(),
             };
-            if number < count {
-                return Err(damaged(format!("save {number} of {count} {fault}")));
-            }
+            return Err(damaged(format!("save {number} of {count} {fault}")));
         }
         Ok(marks)
     }
@@ -204,27 +228,37 @@ impl Saves {
         self.marks[..count].last().copied().unwrap_or_default()
     }
 
+    /// Where the next record belongs.
     fn length(&self) -> u64 {
-        (self.header.length + RECORD * self.marks.len()) as u64
+        (self.header.length + RECORD * self.recorded) as u64
     }
 
     /// Keeps the first `count` saves.
-    pub(super) fn truncate(&mut self, count: usize) -> io::Result<()> {
+    pub(super) fn truncate(&mut self, count: usize) -> Result<()> {
         self.marks.truncate(count);
-        if self.file.metadata()?.len() > self.length() {
-            self.file.set_len(self.length())?;
-            self.file.sync_all()?;
+        self.recorded = self.recorded.min(count);
+        shorten(&self.file, self.length()).at(&self.path)
+    }
+
+    /// Gives each save its record. Their frames must be on the disk.
+    pub(super) fn record(&mut self) -> Result<()> {
+        while let Some(&mark) = self.marks.get(self.recorded) {
+            let record = self.header.record(self.recorded, mark);
+            (self.file.seek(SeekFrom::Start(self.length())))
+                .and_then(|_| self.file.write_all(&record))
+                .and_then(|()| self.file.sync_data())
+                .at(&self.path)?;
+            self.recorded += 1;
         }
         Ok(())
     }
+}
 
-    /// The frames before `mark` must be on the disk.
-    pub(super) fn add(&mut self, mark: Mark) -> io::Result<()> {
-        let record = self.header.record(self.marks.len(), mark);
-        self.file.seek(SeekFrom::Start(self.length()))?;
-        self.file.write_all(&record)?;
-        self.file.sync_data()?;
-        self.marks.push(mark);
-        Ok(())
+/// Cuts off for good what follows `length`.
+pub(super) fn shorten(file: &File, length: u64) -> io::Result<()> {
+    if file.metadata()?.len() > length {
+        file.set_len(length)?;
+        file.sync_all()?;
     }
+    Ok(())
 }

@@ -1,7 +1,8 @@
 //! A list of frames on disk that only grows, and saves that say how much of it counts.
 //!
 //! A save flushes the frames to the disk, and only then adds its record. So whenever the process or
-//! the machine stops, each whole record has all its frames.
+//! the machine stops, each whole record has all its frames. A save's last frame is a *seal*, by which it
+//! is found again if only its record is lost.
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
@@ -10,7 +11,7 @@ use std::sync::{Mutex, MutexGuard};
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::error::{Result, damaged};
+use super::error::{At, Result, damaged};
 use super::folder::{self, Locked, Mark, Saves};
 use crate::search::limits::lock;
 
@@ -40,14 +41,21 @@ impl Mark {
 
 impl Journal {
     /// Locks the folder, which must be new or have this identity. No save is changed.
-    pub(crate) fn open(folder: &Path, identity: &[String]) -> Result<Self> {
+    pub(crate) fn open(
+        folder: &Path,
+        identity: &[String],
+        is_seal: fn(&[u8]) -> bool,
+    ) -> Result<Self> {
         let (frames, saves) = folder::open(folder, identity)?;
-        Ok(Self(Mutex::new(Files {
+        let mut files = Files {
             frames,
             saves,
             end: None,
             buffer: Vec::new(),
-        })))
+        };
+        let unrecorded = files.find_seals(is_seal).at(&files.frames.path)?;
+        files.saves.marks.extend(unrecorded);
+        Ok(Self(Mutex::new(files)))
     }
 
     fn files(&self) -> MutexGuard<'_, Files> {
@@ -59,6 +67,11 @@ impl Journal {
         self.files().saves.marks.len() as u64
     }
 
+    /// How many of those have their record.
+    pub(crate) fn recorded(&self) -> u64 {
+        self.files().saves.recorded as u64
+    }
+
     /// Gives `each` the offset and the contents of every frame in the first `saves` saves. They
     /// can be trusted only once this has returned. `each` must not call the journal.
     pub(crate) fn replay(
@@ -67,15 +80,16 @@ impl Journal {
         mut each: impl FnMut(u64, &[u8]) -> Result<()>,
     ) -> Result<()> {
         let files = self.files();
-        let mut reader = BufReader::with_capacity(BUFFER, &files.frames.0);
-        reader.rewind()?;
+        let path = &files.frames.path;
+        let mut reader = BufReader::with_capacity(BUFFER, files.frames_at(0).at(path)?);
         let (mut at, mut frame) = (Mark::default(), Vec::new());
         for (number, &end) in (1..).zip(&files.saves.marks[..saves as usize]) {
             let wrong = |what| damaged(format!("save {number} of {saves} has {what}"));
             while at.length < end.length {
                 let rest = (&mut reader).take(end.length - at.length);
-                let Some(checksum) =
-                    read_frame(rest, &mut frame)?.filter(|&c| c == xxh3_64(&frame))
+                let Some(checksum) = read_frame(rest, &mut frame)
+                    .at(path)?
+                    .filter(|&c| c == xxh3_64(&frame))
                 else {
                     return Err(wrong(format!("a wrong frame at byte {}", at.length)));
                 };
@@ -94,8 +108,11 @@ impl Journal {
         let mut files = self.files();
         let end = files.saves.end_of(saves as usize);
         files.saves.truncate(saves as usize)?;
-        if files.frames.0.metadata()?.len() > end.length {
-            files.frames.0.set_len(end.length)?;
+        let Locked { file, path } = &files.frames;
+        folder::shorten(file, end.length).at(path)?;
+        if files.saves.recorded < saves as usize {
+            file.sync_data().at(path)?;
+            files.saves.record()?;
         }
         files.buffer.clear();
         files.end = Some(end);
@@ -123,9 +140,10 @@ impl Journal {
     pub(crate) fn read(&self, offset: u64, frame: &mut Vec<u8>) -> Result<()> {
         let files = self.files();
         let checksum = match files.buffer_start().and_then(|at| offset.checked_sub(at)) {
-            Some(at) => read_frame(&files.buffer[at as usize..], frame)?,
-            None => read_frame(files.frames_at(offset)?, frame)?,
+            Some(at) => read_frame(&files.buffer[at as usize..], frame),
+            None => (files.frames_at(offset)).and_then(|file| read_frame(file, frame)),
         };
+        let checksum = checksum.at(&files.frames.path)?;
         drop(files);
         match checksum == Some(xxh3_64(frame)) {
             true => Ok(()),
@@ -133,30 +151,53 @@ impl Journal {
         }
     }
 
-    /// Makes all the frames so far outlive a crash.
-    pub(crate) fn save(&self) -> Result<()> {
+    /// Adds a seal, and makes all the frames so far outlive a crash.
+    pub(crate) fn seal(&self, seal: &[u8]) -> Result<()> {
+        self.append(seal)?;
         let mut files = self.files();
         files.write()?;
-        files.frames.0.sync_data()?;
+        files.frames.file.sync_data().at(&files.frames.path)?;
         let end = files.end.expect("the journal has been rewound");
-        Ok(files.saves.add(end)?)
+        files.saves.marks.push(end);
+        Ok(())
+    }
+
+    /// Adds the record of the save that has been sealed.
+    pub(crate) fn record(&self) -> Result<()> {
+        self.files().saves.record()
     }
 }
 
 impl Files {
+    /// The ends of the seals among the whole frames that follow the last record.
+    fn find_seals(&self, is_seal: fn(&[u8]) -> bool) -> io::Result<Vec<Mark>> {
+        let mut at = self.saves.end_of(self.saves.recorded);
+        let mut reader = BufReader::new(self.frames_at(at.length)?);
+        let (mut seals, mut frame) = (Vec::new(), Vec::new());
+        while let Some(checksum) =
+            read_frame(&mut reader, &mut frame)?.filter(|&it| it == xxh3_64(&frame))
+        {
+            at.pass(&frame, checksum);
+            seals.extend(is_seal(&frame).then_some(at));
+        }
+        Ok(seals)
+    }
+
     fn buffer_start(&self) -> Option<u64> {
         Some(self.end?.length - self.buffer.len() as u64)
     }
 
     fn frames_at(&self, offset: u64) -> io::Result<&File> {
-        let mut file = &self.frames.0;
+        let mut file = &self.frames.file;
         file.seek(SeekFrom::Start(offset))?;
         Ok(file)
     }
 
-    fn write(&mut self) -> io::Result<()> {
+    fn write(&mut self) -> Result<()> {
         if let Some(start) = self.buffer_start() {
-            self.frames_at(start)?.write_all(&self.buffer)?;
+            (self.frames_at(start))
+                .and_then(|mut file| file.write_all(&self.buffer))
+                .at(&self.frames.path)?;
             self.buffer.clear();
         }
         Ok(())

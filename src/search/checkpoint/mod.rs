@@ -4,7 +4,7 @@
 
 pub(super) mod encoding;
 mod error;
-mod folder;
+pub(super) mod folder;
 mod journal;
 pub(super) mod resume;
 pub(super) mod saver;
@@ -18,7 +18,7 @@ use serde::de::DeserializeOwned;
 
 pub use self::error::CheckpointError;
 pub(super) use self::error::{from_abort, other_search};
-use self::saver::Saver;
+use self::saver::{Layout, Saver};
 use self::single::{Single, Store};
 use super::builder::Search;
 use super::explore::{self, Alone, Run, Setup, Traces};
@@ -59,6 +59,16 @@ impl Checkpoint {
 }
 
 impl Search<'_> {
+    /// Spares a checkpoint and a cluster the test that each state comes back from serde equal. They
+    /// then test a sample. It needs the feature `checkpoint`.
+    ///
+    /// Use it only for a type that is known to be sound, such as one that derives serde's traits all
+    /// the way down with no attributes. A state that changes unseen can make the verdict wrong.
+    pub fn trust_serde(mut self) -> Self {
+        self.0.settings.trusts_serde = true;
+        self
+    }
+
     /// Like [`run`](Self::run), but it goes on from what `checkpoint` holds, and saves to it: at
     /// its interval, at a limit or a stop, and when every state has been visited. It needs the
     /// feature `checkpoint`.
@@ -107,7 +117,7 @@ impl Search<'_> {
         let report = (self.0).run(model, Some(encoding::codec()), &mut |it| {
             search(it, checkpoint)
         });
-        report.map_err(|abort| from_abort(abort).expect("only the checkpoint can fail"))
+        Ok(*report.map_err(|abort| from_abort(abort).expect("only the checkpoint can fail"))?)
     }
 }
 
@@ -115,7 +125,12 @@ fn search(launch: &Launch<'_>, checkpoint: &Checkpoint) -> explore::Result<()> {
     if launch.settings.depth_first {
         return Err(CheckpointError::DepthFirst.into());
     }
-    let saver = Saver::open(checkpoint, &checkpoint.folder, None, launch, &Alone)?;
+    let layout = Layout {
+        folder: checkpoint.folder.clone(),
+        role: None,
+        is_seal: Store::is_seal,
+    };
+    let saver = Saver::open(checkpoint, layout, launch, &Alone)?;
     let (store, saved) = Store::open(&saver.journal)?;
     let setup = Setup {
         traces: Traces::Log,

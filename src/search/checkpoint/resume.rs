@@ -3,9 +3,11 @@
 //! Nothing here writes to the folder.
 
 use std::collections::HashSet;
+use std::mem;
 use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use super::error::other_search;
 use crate::search::explore::{Abort, Member, Piece, Pile, Place, Result, Run, Sight, Spot};
@@ -17,6 +19,8 @@ use crate::search::seen::Storage;
 /// The first states are visited again, and then one in this many, or fewer in a large search.
 const SAMPLE_PERIOD: u64 = 64;
 const MOST_SAMPLES: u64 = 1024;
+/// So are more, until the test has taken this long.
+const SPARE_TIME: Duration = Duration::from_millis(250);
 
 /// The saved states of one process, in *blocks* of one depth each. Their depths never fall.
 pub(crate) trait Archive: Sync {
@@ -57,12 +61,23 @@ struct Resumption<'r> {
     /// Relaxed: it only spaces the samples.
     loaded: AtomicU64,
     samples: Mutex<Vec<Sample>>,
+    /// The levels that have a sample.
+    depths: Mutex<HashSet<u32>>,
 }
 
 /// A state that is to be visited again.
 struct Sample {
+    reason: Reason,
     block: u64,
     index: usize,
+}
+
+/// The last two get only spare time.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Reason {
+    Period,
+    FirstOfLevel,
+    SmallSearch,
 }
 
 type Job<'j> = dyn Fn(&mut Member<'_>, u64) -> Result<()> + Sync + 'j;
@@ -83,7 +98,7 @@ pub(crate) fn resume(
         initial.insert(members[0].hash());
         members[0].truncate(Pile::Open, 0);
     }
-    let (loaded, samples) = Default::default();
+    let (loaded, samples, depths) = Default::default();
     let resumption = Resumption {
         run,
         archive,
@@ -91,6 +106,7 @@ pub(crate) fn resume(
         initial,
         loaded,
         samples,
+        depths,
     };
     // What happens here has been recorded before.
     let recorders = Vec::from_iter(members.iter_mut().map(|it| it.notes().recorder.take()));
@@ -147,18 +163,24 @@ impl Resumption<'_> {
     fn test_model(&self, members: &mut Vec<Member<'_>>) -> Result<Status> {
         let (run, shared, contents) = (self.run, self.run.shared, self.contents);
         let loaded = Status::gather(run, &mut Vec::from_iter(&mut *members))?;
+        if loaded.is_over {
+            return Ok(loaded);
+        }
         // Another build has other fingerprints, and two of those may be equal by chance.
-        let may_be_fewer = shared.storage == Storage::Fingerprints || loaded.is_over;
+        let may_be_fewer = shared.storage == Storage::Fingerprints;
         if loaded.found > contents.states || loaded.found < contents.states && !may_be_fewer {
             return Err(other_search("this model counts its states otherwise").into());
         }
-        let total = self.visit_again(members)?;
-        if total.found > loaded.found || total.has_finding || total.needs_symmetry {
-            return Err(other_search("this model does not behave as its model did").into());
-        } else if !total.is_over {
-            self.retrace_newest(members)?;
-        }
-        Ok(total)
+        // Or else a run that has time for a level might never get to it.
+        shared.monitor.off_the_clock(|| {
+            let total = self.visit_again(members)?;
+            if total.found > loaded.found || total.has_finding || total.needs_symmetry {
+                return Err(other_search("this model does not behave as its model did").into());
+            } else if !total.is_over {
+                self.retrace_newest(members)?;
+            }
+            Ok(total)
+        })
     }
 
     /// A round in which the members offer states, for each of `jobs`. `take` gets what they find.
@@ -179,7 +201,9 @@ impl Resumption<'_> {
             } else if !run.shared.is_over() {
                 offer(member, piece.numbers.start)?;
                 member.truncate(Pile::Open, 0);
-                while run.peers.trade(run.shared, member)? {}
+                while run.peers.trade(run.shared, member)? {
+                    take(member);
+                }
                 take(member);
             }
             Ok(())
@@ -197,7 +221,8 @@ impl Resumption<'_> {
         self.archive.read(member, block)?;
         let (shared, count, mut marks) = (self.run.shared, member.len(Pile::Open), Vec::new());
         let first = self.loaded.fetch_add(count as u64, Relaxed);
-        let period = SAMPLE_PERIOD.max(self.contents.states / MOST_SAMPLES);
+        let dense = (self.contents.states / MOST_SAMPLES).max(1);
+        let mut is_first = true;
         for index in (0..count).rev().take_while(|_| !shared.is_over()) {
             let place = *member.place(Pile::Open, index);
             if place.depth == 0 && !self.initial.contains(&member.hash()) {
@@ -209,9 +234,21 @@ impl Resumption<'_> {
                 }
                 self.archive.note_marks(&place, &marks);
                 let number = first + index as u64;
-                if number < SAMPLE_PERIOD || number % period == 0 {
-                    let mut samples = lock(&self.samples);
-                    samples.push(Sample { block, index });
+                let is_new_level =
+                    mem::take(&mut is_first) && lock(&self.depths).insert(place.depth);
+                let reason = if number < SAMPLE_PERIOD || number % dense.max(SAMPLE_PERIOD) == 0 {
+                    Some(Reason::Period)
+                } else if is_new_level {
+                    Some(Reason::FirstOfLevel)
+                } else {
+                    (number % dense == 0).then_some(Reason::SmallSearch)
+                };
+                if let Some(reason) = reason {
+                    lock(&self.samples).push(Sample {
+                        reason,
+                        block,
+                        index,
+                    });
                 }
             }
             member.offer(None);
@@ -229,10 +266,20 @@ impl Resumption<'_> {
 
     /// The initial states, and the successors of visited states, must all be known.
     fn visit_again(&self, members: &mut Vec<Member<'_>>) -> Result<Status> {
-        let samples = std::mem::take(&mut *lock(&self.samples));
+        let (mut samples, shared) = (mem::take(&mut *lock(&self.samples)), self.run.shared);
+        samples.sort_by_key(|sample| sample.reason);
+        let start = shared.monitor.now();
         self.run.offer_initial_states(&mut members[0]);
         let visit = |member: &mut Member<'_>, number: u64| {
-            let Sample { block, index } = samples[number as usize];
+            let Sample {
+                reason,
+                block,
+                index,
+            } = samples[number as usize];
+            let time = shared.monitor.now() - start;
+            if time > shared.settings.max_time || time > SPARE_TIME && reason != Reason::Period {
+                return Ok(());
+            }
             self.archive.read(member, block)?;
             member.truncate(Pile::Open, index + 1);
             member.visit(&Stretch {

@@ -1,7 +1,13 @@
 //! What every checkpoint does, whatever its frames hold: its identity, the choice of the save to go
 //! on from, and when the next is due.
+//!
+//! # Why no save is cut off
+//!
+//! No process records a save until all have sealed it. So after any crash, each has the frames of
+//! every save that any has recorded, and all go on from the last that all have sealed. A folder that
+//! lacks a recorded save is the wrong one or a bad copy, and the search refuses it.
 
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
@@ -12,8 +18,18 @@ use crate::search::explore::{Peers, Result, gather};
 use crate::search::launch::Launch;
 use crate::search::limits::Monitor;
 
-/// One process can be a save ahead of another, whose last may also be torn.
-const GREATEST_LEAD: u64 = 2;
+/// A cluster that wrote no seals did not wait for all to flush. A crash could leave one of its
+/// processes a save ahead of another, whose last might also be torn.
+const UNSEALED_LEAD: u64 = 2;
+
+/// What differs between the checkpoint of one process and a rank's.
+pub(crate) struct Layout {
+    /// The checkpoint's, or one in it.
+    pub(crate) folder: PathBuf,
+    /// What the identity says of this process's place among the others.
+    pub(crate) role: Option<String>,
+    pub(crate) is_seal: fn(&[u8]) -> bool,
+}
 
 pub(crate) struct Saver<'a> {
     pub(crate) journal: Journal,
@@ -26,32 +42,35 @@ pub(crate) struct Saver<'a> {
 }
 
 impl<'a> Saver<'a> {
-    /// Opens `folder`, which is the checkpoint's or lies in it. `role` is what the identity says of
-    /// this process's place among the others. No save is changed.
+    /// Opens the folder, and agrees with the other processes on a save. No save is changed.
     pub(crate) fn open(
         checkpoint: &Checkpoint,
-        folder: &Path,
-        role: Option<String>,
+        layout: Layout,
         launch: &'a Launch<'_>,
         peers: &dyn Peers,
     ) -> Result<Self> {
         let mut identity = identity(&checkpoint.name, launch);
-        identity.extend(role);
-        let journal = Journal::open(folder, &identity)?;
-        let all = gather(peers, [journal.saves()])?
-            .into_iter()
-            .flatten()
-            .collect::<Vec<_>>();
+        identity.extend(layout.role);
+        let journal = Journal::open(&layout.folder, &identity, layout.is_seal)?;
+        let all = gather(peers, [journal.saves()])?;
         let poorest = (0..all.len()).min_by_key(|&rank| all[rank]).unwrap_or(0);
-        if all
-            .iter()
-            .any(|&saves| saves - all[poorest] > GREATEST_LEAD)
-        {
-            return Err(damaged(format!("rank {poorest} lacks saves that others have")).into());
+        let [common] = all[poorest];
+        let lead = journal.recorded().saturating_sub(common);
+        let mut needs_more = lead > 0;
+        if common > 0 && (1..=UNSEALED_LEAD).contains(&lead) {
+            journal.replay(journal.recorded(), |_, frame| {
+                needs_more = (layout.is_seal)(frame);
+                Ok(())
+            })?;
+        }
+        if gather(peers, [needs_more.into()])?.contains(&[1]) {
+            let hint = "so its folder is another, is not mounted, or is an old copy";
+            let why = format!("rank {poorest} lacks saves that others have, {hint}");
+            return Err(damaged(why).into());
         }
         Ok(Self {
             journal,
-            common: all[poorest],
+            common,
             monitor: &launch.monitor,
             interval: checkpoint.interval,
             due: AtomicU64::new(u64::MAX),

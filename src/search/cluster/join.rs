@@ -35,10 +35,9 @@ const SAMPLE: usize = 256;
 
 type Bytes = [u8; 32];
 
-/// The hashes of the initial states and the first that follow, breadth-first and with repeats.
-pub(super) fn sample<M: Model>(model: &M) -> Vec<u64> {
+/// Adds the hashes of the initial states and the first that follow, breadth-first and with repeats.
+pub(super) fn sample<M: Model>(model: &M, hashes: &mut Vec<u64>) {
     let (mut states, invariants) = (model.initial_states(), model.invariants());
-    let mut hashes = Vec::new();
     while let Some(from) = states.get(hashes.len()).cloned() {
         let hash = plain_hash(&from);
         let is_wanted = states.len() < SAMPLE && !hashes.contains(&hash);
@@ -51,7 +50,6 @@ pub(super) fn sample<M: Model>(model: &M) -> Vec<u64> {
             }
         }
     }
-    hashes
 }
 
 /// A digest of all that the processes must agree on.
@@ -66,7 +64,11 @@ pub(super) fn job(cluster: &Cluster, launch: &Launch<'_>, sample: &[u64]) -> Byt
         (env!("CARGO_PKG_VERSION"), &cluster.job),
         (cluster.roster.ranks(), cluster.checkpoint.is_some()),
         settings.fingerprints.then_some(settings.fingerprint_seed),
-        (settings.max_states, settings.max_depth),
+        (
+            settings.max_states,
+            settings.max_depth,
+            settings.catches_panics,
+        ),
         (&names.invariants, &names.goals, &names.sometimes, sample),
     );
     Sha256::digest(postcard::to_stdvec(&job).expect("these types serialise")).into()
@@ -87,16 +89,41 @@ pub(super) fn join(
         job,
     });
     let (news, heard) = mpsc::channel();
-    for (rank, &address) in roster.addresses[..roster.rank].iter().enumerate() {
-        let (greeter, news) = (Arc::downgrade(&greeter), news.clone());
+    let call = |rank: usize| {
+        let (greeter, news, address) = (
+            Arc::downgrade(&greeter),
+            news.clone(),
+            roster.addresses[rank],
+        );
         let call = move || keep_calling(&greeter, rank, address, &news);
-        thread::Builder::new().spawn(call).map_err(cannot_start)?;
-    }
+        thread::Builder::new()
+            .spawn(call)
+            .map(drop)
+            .map_err(cannot_start)
+    };
+    (0..roster.rank).try_for_each(call)?;
     let listener = &cluster.listener;
     listener.set_nonblocking(true).map_err(cannot_start)?;
     let mut sockets = Vec::from_iter(roster.addresses.iter().map(|_| None));
     let mut errors = Vec::from_iter(roster.addresses.iter().map(|_| String::new()));
-    while let Some(absent) = roster.others().find(|&rank| sockets[rank].is_none()) {
+    let first_absent =
+        |sockets: &[Option<_>]| roster.others().find(|&rank| sockets[rank].is_none());
+    for turn in 0_u64.. {
+        // A process that has joined and gone may be started again.
+        if turn % 32 == 0 || first_absent(&sockets).is_none() {
+            for rank in roster.others() {
+                if sockets[rank]
+                    .take_if(|socket| has_hung_up(socket))
+                    .is_some()
+                {
+                    errors[rank] = ": it came, and went again".to_owned();
+                    (rank < roster.rank).then(|| call(rank)).transpose()?;
+                }
+            }
+        }
+        let Some(absent) = first_absent(&sockets) else {
+            break;
+        };
         if is_stopped() {
             return Ok(None);
         } else if Instant::now() > deadline {
@@ -114,12 +141,18 @@ pub(super) fn join(
             });
         }
         match heard.recv_timeout(Duration::from_millis(1)) {
-            Ok((rank, Ok(socket))) => drop(sockets[rank].get_or_insert(socket)),
+            Ok((rank, Ok(socket))) => sockets[rank] = Some(socket),
             Ok((rank, Err(error))) => errors[rank] = format!(": {error}"),
             Err(_) => {}
         }
     }
     Ok(Some(sockets))
+}
+
+fn has_hung_up(socket: &TcpStream) -> bool {
+    let peeked = (socket.set_nonblocking(true)).and_then(|()| socket.peek(&mut [0]));
+    let is_open = peeked.map_or_else(|error| error.kind() == ErrorKind::WouldBlock, |it| it > 0);
+    socket.set_nonblocking(false).is_err() || !is_open
 }
 
 /// What came of greeting a rank.
@@ -197,7 +230,7 @@ impl Greeter {
     }
 
     fn has_job(&self, job: Bytes) -> io::Result<()> {
-        let other = || io::Error::other("it has another model, version or settings");
+        let other = || io::Error::other("it has another model, build or settings");
         (job == self.job).then_some(()).ok_or_else(other)
     }
 

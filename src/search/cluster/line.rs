@@ -13,7 +13,8 @@ use std::time::Duration;
 use timely::communication::allocator::zero_copy::stream::Stream;
 use timely::communication::networking::MessageHeader;
 
-use super::{ClusterError, Roster};
+use super::error::ClusterError;
+use super::roster::Roster;
 
 /// What timely takes for a peer's last word: a message without a body.
 const GOODBYE: MessageHeader = MessageHeader {

@@ -4,68 +4,34 @@
 //! parcels have arrived, which timely's probe tells. A peer may learn that first, and send for the
 //! next round. Such parcels are held back, so each is delivered in the round in which it was sent.
 //!
-//! timely's worker has a thread of its own, which also sends the heartbeat. So a process is heard
-//! however long its model takes over a state.
+//! Each parcel is answered by a receipt when it is taken, and a sender that is too far ahead of its
+//! receipts [is told so](Link::is_congested).
 
-use std::cell::RefCell;
+use std::io;
 use std::net::TcpStream;
-use std::rc::Rc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
-use std::{io, mem};
+use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-use timely::WorkerConfig;
-use timely::communication::Hooks;
-use timely::communication::allocator::zero_copy::initialize::initialize_networking_from_sockets;
-use timely::communication::allocator::{Allocator, ProcessBuilder};
-use timely::dataflow::InputHandle;
-use timely::dataflow::operators::{Exchange, Input, Inspect, Probe};
-use timely::worker::Worker;
-
+use super::carrier::{Carrier, Counts, Order, Parcel};
+use super::error::ClusterError;
 use super::line::Line;
-use super::{ClusterError, Roster};
+use super::roster::Roster;
 use crate::search::limits::lock;
 
-const HEARTBEAT: Duration = Duration::from_millis(200);
-
-pub(super) struct Parcel {
-    pub(super) from: usize,
-    pub(super) bytes: Vec<u8>,
-}
-
-enum Order {
-    Send(usize, Vec<u8>),
-    CloseRound,
-    Finish,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-enum Message {
-    Parcel {
-        from: usize,
-        round: u64,
-        #[serde(with = "serde_bytes")]
-        bytes: Vec<u8>,
-    },
-    Heartbeat,
-    /// The sender's last word, so that all name the process that failed first.
-    Failure {
-        rank: usize,
-        reason: String,
-    },
-}
+/// The bytes that may be on their way from a process, shared evenly among the others, and the least
+/// share.
+const IN_FLIGHT: usize = 4 << 20;
+const LEAST_SHARE: usize = 128 << 10;
 
 pub(super) struct Link {
     pub(super) roster: Roster,
     orders: Sender<Order>,
     /// `None` ends a round.
     arrivals: Mutex<Receiver<Option<Parcel>>>,
-    /// The parcels in `arrivals`. Relaxed: it is a hint, and the end of a round does not use it.
-    waiting: Arc<AtomicUsize>,
+    counts: Arc<Counts>,
     failure: Arc<OnceLock<ClusterError>>,
     thread: Option<JoinHandle<()>>,
 }
@@ -76,7 +42,11 @@ impl Link {
         sockets: Vec<Option<TcpStream>>,
         timeout: Duration,
     ) -> Result<Self, ClusterError> {
-        let (failure, waiting) = (Arc::default(), Arc::default());
+        let failure = Arc::default();
+        let counts = Arc::new(Counts {
+            waiting: AtomicUsize::new(0),
+            unanswered: Vec::from_iter(sockets.iter().map(|_| AtomicUsize::new(0))),
+        });
         let lines = sockets.into_iter().enumerate().map(|(rank, socket)| {
             let line = socket.map(|socket| Line::new(socket, rank, roster, timeout, &failure));
             line.transpose()
@@ -88,7 +58,7 @@ impl Link {
             roster: roster.clone(),
             ordered,
             arrived,
-            waiting: Arc::clone(&waiting),
+            counts: Arc::clone(&counts),
             failure: Arc::clone(&failure),
         };
         let builder = thread::Builder::new().name("pending-link".to_owned());
@@ -97,14 +67,27 @@ impl Link {
             roster: roster.clone(),
             orders,
             arrivals: Mutex::new(arrivals),
-            waiting,
+            counts,
             failure,
             thread: Some(thread.map_err(|error| roster.cannot_start(&error))?),
         })
     }
 
     pub(super) fn send(&self, to: usize, bytes: Vec<u8>) {
+        self.counts.unanswered[to].fetch_add(bytes.len(), Relaxed);
         self.order(Order::Send(to, bytes));
+    }
+
+    /// Whether some process has yet to take more than its share of what may be on the way.
+    pub(super) fn is_congested(&self) -> bool {
+        let share = (IN_FLIGHT / (self.roster.ranks() - 1).max(1)).max(LEAST_SHARE);
+        (self.counts.unanswered.iter()).any(|bytes| bytes.load(Relaxed) > share)
+    }
+
+    fn take(&self, parcel: Parcel) -> Parcel {
+        self.counts.waiting.fetch_sub(1, Relaxed);
+        self.order(Order::Receipt(parcel.from, parcel.bytes.len()));
+        parcel
     }
 
     /// If the carrier has gone, the end of the round says why.
@@ -118,12 +101,11 @@ impl Link {
     /// A parcel of this round, if one is at hand. Not to be called once it is closed.
     #[inline]
     pub(super) fn poll(&self) -> Option<Parcel> {
-        if self.waiting.load(Relaxed) == 0 {
+        if self.counts.waiting.load(Relaxed) == 0 {
             return None;
         }
         let arrival = self.arrivals.try_lock().ok()?.try_recv().ok()?;
-        self.waiting.fetch_sub(1, Relaxed);
-        Some(arrival.expect("a round does not end before it is closed"))
+        Some(self.take(arrival.expect("a round does not end before it is closed")))
     }
 
     /// Says that this process sends no more in this round.
@@ -137,8 +119,7 @@ impl Link {
         let arrival = arrivals.recv();
         self.check()?;
         let arrival = arrival.map_err(|_| self.fail(self.roster.rank, "lost its link"))?;
-        self.waiting.fetch_sub(arrival.is_some().into(), Relaxed);
-        Ok(arrival)
+        Ok(arrival.map(|parcel| self.take(parcel)))
     }
 
     #[inline]
@@ -148,8 +129,11 @@ impl Link {
 
     /// Ends the search in every process. Returns the first failure, which may be an earlier one.
     pub(super) fn fail(&self, rank: usize, reason: &str) -> ClusterError {
-        let failure = self.failure.get_or_init(|| self.roster.blame(rank, reason));
-        failure.clone()
+        self.fail_with(self.roster.blame(rank, reason))
+    }
+
+    pub(super) fn fail_with(&self, error: ClusterError) -> ClusterError {
+        self.failure.get_or_init(|| error).clone()
     }
 }
 
@@ -162,113 +146,6 @@ impl Drop for Link {
         if let Some(carrier) = self.thread.take() {
             // A panic of the carrier has already failed the round that it cut short.
             let _ = carrier.join();
-        }
-    }
-}
-
-/// The other end of a [`Link`], on the thread of timely's worker.
-struct Carrier {
-    roster: Roster,
-    ordered: Receiver<Order>,
-    arrived: Sender<Option<Parcel>>,
-    waiting: Arc<AtomicUsize>,
-    failure: Arc<OnceLock<ClusterError>>,
-}
-
-impl Carrier {
-    fn run(self, lines: Vec<Option<Line>>) {
-        let (hooks, rank) = (Hooks::default(), self.roster.rank);
-        let local = ProcessBuilder::new_typed_vector(1, hooks.refill.clone(), None);
-        match initialize_networking_from_sockets(local, lines, rank, 1, hooks) {
-            Ok((mut builders, threads)) => {
-                let allocator = Allocator::Tcp(builders.remove(0).build());
-                // Without a clock, it would never sleep.
-                let mut worker =
-                    Worker::new(WorkerConfig::default(), allocator, Some(Instant::now()));
-                self.carry(&mut worker);
-                for dataflow in worker.installed_dataflows() {
-                    worker.drop_dataflow(dataflow);
-                }
-                // The search must not wait for `threads`, which wait for each peer's goodbye.
-                drop((self, worker));
-                drop(threads);
-            }
-            Err(error) => drop(self.failure.set(self.roster.cannot_start(&error))),
-        }
-    }
-
-    fn carry(&self, worker: &mut Worker) {
-        let mut input = InputHandle::new();
-        let inbox = Rc::new(RefCell::new(Vec::new()));
-        let received = Rc::clone(&inbox);
-        let probe = worker.dataflow::<u64, _, _>(|scope| {
-            let stream = scope.input_from(&mut input);
-            // An input holds back what it has for an exchange until its time moves on. An operator
-            // between the two passes that on at each step.
-            (stream.container::<Vec<(usize, Message)>>().inspect(|_| {}))
-                .exchange(|&(to, _)| to as u64)
-                .inspect(move |(_, message)| received.borrow_mut().push(message.clone()))
-                .probe()
-                .0
-        });
-        let (from, mut current, mut beaten) = (self.roster.rank, 0, Instant::now());
-        while self.failure.get().is_none() {
-            for order in self.ordered.try_iter() {
-                let round = *input.time();
-                match order {
-                    Order::Send(to, bytes) => {
-                        input.send((to, Message::Parcel { from, round, bytes }));
-                    }
-                    Order::CloseRound => input.advance_to(round + 1),
-                    Order::Finish if self.failure.get().is_some() => {}
-                    Order::Finish => {
-                        // The others may need this worker's word to see the last round end.
-                        drop(input);
-                        while self.failure.get().is_none() && worker.step_or_park(Some(HEARTBEAT)) {
-                            self.deliver(&mut inbox.borrow_mut(), current);
-                        }
-                        return;
-                    }
-                }
-            }
-            if beaten.elapsed() >= HEARTBEAT {
-                beaten = Instant::now();
-                (self.roster.others()).for_each(|to| input.send((to, Message::Heartbeat)));
-            }
-            input.flush();
-            worker.step_or_park(Some(HEARTBEAT));
-            self.deliver(&mut inbox.borrow_mut(), current);
-            if !probe.less_equal(&current) {
-                let _ = self.arrived.send(None);
-                current += 1;
-                self.deliver(&mut inbox.borrow_mut(), current);
-            }
-        }
-        if let Some(ClusterError::Process { rank, reason, .. }) = self.failure.get().cloned() {
-            let message = Message::Failure { rank, reason };
-            (self.roster.others()).for_each(|to| input.send((to, message.clone())));
-            input.flush();
-            worker.step();
-        }
-        // The input closes only now, and the worker takes no further step. So no peer hears that
-        // this process has closed a round in which it has not sent all.
-    }
-
-    /// Passes on what has arrived, but for the parcels of a later round.
-    fn deliver(&self, inbox: &mut Vec<Message>, current: u64) {
-        for message in mem::take(inbox) {
-            match message {
-                Message::Parcel { round, .. } if round > current => inbox.push(message),
-                Message::Parcel { from, round, bytes } => {
-                    assert_eq!(round, current, "a parcel came after its round");
-                    self.waiting.fetch_add(1, Relaxed);
-                    let _ = self.arrived.send(Some(Parcel { from, bytes }));
-                }
-                Message::Heartbeat => {}
-                Message::Failure { rank, reason } => {
-                    let _ = self.failure.set(self.roster.blame(rank, reason));
-                }
-            }
         }
     }
 }

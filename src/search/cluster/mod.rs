@@ -3,16 +3,19 @@
 //! Each state belongs to one process, by its hash. That process alone keeps it and visits it.
 //!
 //! - `join` makes the connections and checks who is at the other end.
-//! - `line` keeps a broken connection from timely dataflow, and `link` runs timely in rounds.
+//! - `line` keeps a broken connection from timely dataflow, `carrier` runs timely, and `link` gives
+//!   the rest rounds of parcels.
 //! - `share` turns successors into parcels and back, and `saves` keeps the checkpoint.
 
+mod carrier;
+mod error;
 mod join;
 mod line;
 mod link;
+mod roster;
 mod saves;
 mod share;
 
-use std::error::Error;
 use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,11 +24,13 @@ use std::{fmt, io};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+pub use self::error::ClusterError;
 use self::link::Link;
+use self::roster::Roster;
 use self::saves::Saves;
 use self::share::Couriers;
 use super::builder::Search;
-use super::checkpoint::{self, Checkpoint, CheckpointError, encoding};
+use super::checkpoint::{self, Checkpoint, encoding};
 use super::explore::{self, Abort, Run, Setup, Traces};
 use super::judge;
 use super::launch::Launch;
@@ -130,79 +135,14 @@ impl fmt::Debug for Cluster {
     }
 }
 
-/// Why a search by a [`Cluster`] has no report. It says nothing about the model.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum ClusterError {
-    /// A cluster cannot do this, which the model or the settings ask for.
-    Unsupported(&'static str),
-    /// A process, which may be this one, never joined, died, froze, panicked or could not go on.
-    #[non_exhaustive]
-    Process {
-        /// Its position in the list of addresses.
-        rank: usize,
-        /// Its address.
-        address: SocketAddr,
-        /// What became of it, in words that may change.
-        reason: String,
-    },
-    /// This process cannot use its checkpoint.
-    Checkpoint(Arc<CheckpointError>),
-}
-
-impl fmt::Display for ClusterError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Unsupported(what) => write!(f, "a cluster cannot {what}"),
-            Self::Process {
-                rank,
-                address,
-                reason,
-            } => write!(f, "rank {rank} at {address} {reason}"),
-            Self::Checkpoint(error) => error.fmt(f),
-        }
-    }
-}
-
-impl Error for ClusterError {}
-
-/// All the processes, and which of them this is.
-#[derive(Clone)]
-struct Roster {
-    rank: usize,
-    addresses: Vec<SocketAddr>,
-}
-
-impl Roster {
-    fn ranks(&self) -> usize {
-        self.addresses.len()
-    }
-
-    fn others(&self) -> impl Iterator<Item = usize> {
-        (0..self.ranks()).filter(|&rank| rank != self.rank)
-    }
-
-    fn blame(&self, rank: usize, reason: impl Into<String>) -> ClusterError {
-        ClusterError::Process {
-            rank,
-            address: self.addresses[rank],
-            reason: reason.into(),
-        }
-    }
-
-    /// This process lacks something, such as a thread or a socket.
-    fn cannot_start(&self, error: &io::Error) -> ClusterError {
-        self.blame(self.rank, format!("cannot start: {error}"))
-    }
-}
-
 impl Search<'_> {
     /// Like [`run`](Self::run), but together with the other processes of `cluster`, each of which
     /// keeps and visits a share of the states. It needs the feature `cluster`.
     ///
     /// All call this with the same model, and all get the same verdict, counts and traces.
-    /// They must agree on [`fingerprints`](Self::fingerprints) and on the limits on states and
-    /// depth, which count for all together. The other settings are each one's own, and a limit or a
+    /// They must agree on [`fingerprints`](Self::fingerprints), on
+    /// [`catch_panics`](Self::catch_panics), and on the limits on states and depth, which count for all
+    /// together. The other settings are each one's own, and a limit or a
     /// stop in one ends the search in all.
     ///
     /// # Errors
@@ -224,16 +164,23 @@ impl Search<'_> {
         let mut cluster = Some(cluster);
         let report = self.0.run(model, Some(encoding::codec()), &mut |launch| {
             let cluster = cluster.take().expect("a plan is made once");
-            Ok(search(launch, cluster, &|| join::sample(model))?)
+            Ok(search(launch, cluster, &|hashes| {
+                join::sample(model, hashes)
+            })?)
         });
-        report.map_err(|abort| *abort.downcast().expect("the plan's errors are a cluster's"))
+        let error = |abort: Abort| {
+            abort
+                .downcast::<ClusterError>()
+                .expect("the plan has no others")
+        };
+        Ok(*report.map_err(|abort| *error(abort))?)
     }
 }
 
 fn search(
     launch: &Launch<'_>,
     cluster: Cluster,
-    sample: &dyn Fn() -> Vec<u64>,
+    sample: &dyn Fn(&mut Vec<u64>),
 ) -> Result<(), ClusterError> {
     if launch.settings.depth_first {
         return Err(ClusterError::Unsupported("search depth-first"));
@@ -244,7 +191,9 @@ fn search(
             "save the search of a model with goals",
         ));
     }
-    let job = join::job(&cluster, launch, &sample());
+    let mut hashes = Vec::new();
+    (launch.monitor).off_the_clock(|| launch.settings.catches(&mut || sample(&mut hashes)));
+    let job = join::job(&cluster, launch, &hashes);
     let is_stopped = || launch.monitor.interruption() == Some(Limit::Stopped);
     let Some(sockets) = join::join(&cluster, job, &is_stopped)? else {
         return Ok(());
@@ -279,8 +228,10 @@ fn search_on(
 
 /// Ends the search in every process. This one's own error says more than what the others are told.
 fn fail(link: &Link, abort: Abort) -> ClusterError {
-    let told = link.fail(link.roster.rank, &format!("cannot go on: {abort}"));
-    checkpoint::from_abort(abort).map_or(told, |error| ClusterError::Checkpoint(Arc::new(error)))
+    let told = (link.roster).blame(link.roster.rank, format!("cannot go on: {abort}"));
+    let own = checkpoint::from_abort(abort).ok().map(Arc::new);
+    let told = link.fail_with(told.because(own.clone()));
+    own.map_or(told, ClusterError::Checkpoint)
 }
 
 #[cfg(doctest)]

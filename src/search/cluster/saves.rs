@@ -4,20 +4,18 @@
 //! All save at the same marks, so they go on by visiting the level of the last save that all have.
 //! Nothing in it depends on a hash: a state that now belongs elsewhere is sent there.
 
-use std::io::ErrorKind;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
-use std::{fs, path};
 
 use crossbeam_utils::CachePadded;
 use serde::{Deserialize, Serialize};
 
 use crate::search::checkpoint::encoding::{Writer, decode, encode};
 use crate::search::checkpoint::resume::{Archive, Contents, resume};
-use crate::search::checkpoint::saver::Saver;
-use crate::search::checkpoint::{Checkpoint, CheckpointError, other_search};
+use crate::search::checkpoint::saver::{Layout, Saver};
+use crate::search::checkpoint::{Checkpoint, folder, other_search};
 use crate::search::explore::path::{CHUNK, Path};
 use crate::search::explore::{Log, Logged, Member, Partition, Peers, Piece, Pile, Place, Result};
 use crate::search::explore::{Run, Shared, Standing, gather};
@@ -69,23 +67,8 @@ pub(super) struct Saves<'a> {
     has_begun: AtomicBool,
 }
 
-/// The folder may hold the processes' folders, and nothing else.
-fn check_folder(folder: &path::Path) -> std::result::Result<(), CheckpointError> {
-    if folder.as_os_str().is_empty() || folder.is_file() {
-        return Err(other_search("that is not the name of a folder"));
-    }
-    let entries = match fs::read_dir(folder) {
-        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
-        entries => entries?,
-    };
-    for entry in entries {
-        let name = entry?.file_name();
-        if !name.to_string_lossy().starts_with("rank-") && name != "lost+found" {
-            return Err(other_search(format!("{name:?} is not a cluster's")));
-        }
-    }
-    Ok(())
-}
+/// The last frame of a save: a [`Head::Begin`] that is not fresh, and a byte more.
+const SEAL: [u8; 3] = [0, 0, 1];
 
 impl<'a> Saves<'a> {
     /// Opens this process's folder, and agrees with the others on where to go on from.
@@ -94,11 +77,15 @@ impl<'a> Saves<'a> {
         launch: &'a Launch<'_>,
         peers: &dyn Peers,
     ) -> Result<Self> {
-        check_folder(&checkpoint.folder)?;
         let Partition { rank, ranks } = peers.partition();
-        let folder = checkpoint.folder.join(format!("rank-{rank}"));
-        let role = Some(format!("rank {rank} of {ranks}"));
-        let saver = Saver::open(checkpoint, &folder, role, launch, peers)?;
+        let name = format!("rank-{rank}");
+        folder::check(&checkpoint.folder, &name, &|name| name.starts_with("rank-"))?;
+        let layout = Layout {
+            folder: checkpoint.folder.join(name),
+            role: Some(format!("rank {rank} of {ranks}")),
+            is_seal: |frame| frame == SEAL,
+        };
+        let saver = Saver::open(checkpoint, layout, launch, peers)?;
         let saved = scan(&saver)?;
         let (run, level) = (getrandom::u64()?, saved.level);
         let [of_run, depth] = level.map_or([0; 2], |it| [it.run, u64::from(it.depth) + 1]);
@@ -261,7 +248,7 @@ impl Log for RankLog<'_> {
             &mut writer.frame,
         )?;
         for index in found.clone() {
-            writer.put(member, Pile::Found, index)?;
+            writer.put(member, Pile::Found, index, self.shared)?;
             let Path { anchor, word } = member.place(Pile::Found, index).path;
             encode(&(anchor, word), &mut writer.frame)?;
         }
@@ -303,15 +290,17 @@ impl Log for RankLog<'_> {
         self.saves.saver.is_due(self.shared.monitor.now())
     }
 
-    fn save(&self, _: &mut [&mut Member<'_>]) -> Result<()> {
+    fn save(&self, run: Run<'_>, _: &mut [&mut Member<'_>]) -> Result<()> {
         if self.is_unsaved.swap(false, Relaxed) {
-            self.saves.saver.journal.save()?;
+            self.saves.saver.journal.seal(&SEAL)?;
+            gather(run.peers, [])?;
+            self.saves.saver.journal.record()?;
             self.saves.saver.plan(Duration::ZERO);
         }
         Ok(())
     }
 
-    fn finish(&self, _: Run<'_>, members: &mut [&mut Member<'_>]) -> Result<()> {
-        self.save(members)
+    fn finish(&self, run: Run<'_>, members: &mut [&mut Member<'_>]) -> Result<()> {
+        self.save(run, members)
     }
 }

@@ -1,17 +1,25 @@
 //! How a state gets to the process that it belongs to.
 //!
-//! A parcel holds states, each with its path, and ends with the sum of their hashes. The receiver
-//! hashes what it has decoded, and must come to the same sum. So a state that serde does not carry
-//! whole, or a build that hashes differently, fails the search and cannot hide states.
+//! A parcel holds states, each with its errand, and ends with the sum of their hashes. The sender
+//! tests that each comes back from serde equal, and the receiver must come to the same sum. So neither
+//! serde nor a build that hashes differently can hide states.
+//!
+//! A sample of the visited states also travel, to be *audited*: the receiver's model must find in
+//! them what the sender's did.
 
 use std::mem;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::thread;
+use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
+use serde::{Deserialize, Serialize};
 
-use super::link::{Link, Parcel};
-use crate::search::checkpoint::encoding::{decode, encode};
+use super::carrier::Parcel;
+use super::link::Link;
+use crate::search::checkpoint::encoding::{Writer, decode, encode};
+use crate::search::checkpoint::{CheckpointError, from_abort};
 use crate::search::explore::path::Path;
 use crate::search::explore::{Abort, Member, Partition, Peers, Pile, Place, Result, Shared};
 use crate::search::limits::lock;
@@ -24,6 +32,24 @@ const RECENT: usize = 4096;
 const RECENT_BYTES: usize = 256;
 const GARBLED: &str = "sent a state that changed on the way: serde must carry all of a state, \
                        and all builds must hash it alike";
+
+/// A worker has about one visit in so many audited, and also the first of each level if the last audit
+/// took no longer than this.
+const AUDIT_PERIOD: u64 = 64;
+const QUICK_AUDIT: Duration = Duration::from_millis(1);
+/// How long a worker that is held back waits before it looks again.
+const PAUSE: Duration = Duration::from_micros(250);
+
+/// What to do with a state.
+#[derive(Serialize, Deserialize)]
+enum Errand {
+    /// With its path's anchor and word.
+    Offer(u32, u32),
+    /// The same, with the id of its parent.
+    OfferAlongEdge(u32, u32, u64),
+    /// With the digest of its visit.
+    Audit(u64),
+}
 
 /// The traffic of one attempt.
 pub(super) struct Couriers<'a> {
@@ -39,6 +65,17 @@ struct Desk {
     drafts: Vec<Draft>,
     /// The bytes of states that were sent lately, by their hashes. Many successors repeat one.
     recent: Vec<(u64, Vec<u8>)>,
+    writer: Writer,
+    last_audit: Audit,
+}
+
+#[derive(Default)]
+struct Audit {
+    number: usize,
+    /// Those of the worker until then.
+    visits: u64,
+    /// The depth of its state, if it was quick.
+    quick_at: Option<u32>,
 }
 
 /// A parcel that is being filled.
@@ -54,7 +91,13 @@ impl<'a> Couriers<'a> {
             let drafts = vec![Draft::default(); link.roster.ranks()];
             // No slot starts with a hash that belongs there.
             let recent = (0..RECENT as u64).map(|slot| (!slot, Vec::new())).collect();
-            CachePadded::new(Mutex::new(Desk { drafts, recent }))
+            let (writer, last_audit) = Default::default();
+            CachePadded::new(Mutex::new(Desk {
+                drafts,
+                recent,
+                writer,
+                last_audit,
+            }))
         };
         Self {
             link,
@@ -67,41 +110,68 @@ impl<'a> Couriers<'a> {
         lock(&self.desks[member.notes().index])
     }
 
-    /// Adds a member's foreign states to its drafts, and sends those that are full.
+    /// Replaces the writer's frame with a state.
+    #[inline]
+    fn write(
+        &self,
+        writer: &mut Writer,
+        member: &Member<'_>,
+        (pile, index): (Pile, usize),
+        shared: &Shared<'_>,
+    ) -> Result<()> {
+        writer.frame.clear();
+        writer.put(member, pile, index, shared).map_err(|abort| {
+            let cause = from_abort(abort).ok().map(Arc::new);
+            let reason = match cause.as_deref() {
+                Some(CheckpointError::Encoding(why)) => format!("cannot send a state: {why}"),
+                _ => "cannot send a state".to_owned(),
+            };
+            let error = self.link.roster.blame(shared.partition.rank, reason);
+            self.link.fail_with(error.because(cause)).into()
+        })
+    }
+
+    /// Adds a state's bytes to a draft, and sends that if it is full.
+    #[inline]
+    fn post(&self, to: usize, draft: &mut Draft, state: &[u8], errand: &Errand) -> Result<()> {
+        draft.bytes.extend_from_slice(state);
+        encode(errand, &mut draft.bytes)?;
+        if draft.bytes.len() >= PARCEL {
+            self.send(to, draft);
+            draft.bytes.reserve(PARCEL + PARCEL / 8);
+        }
+        Ok(())
+    }
+
+    /// Adds a member's foreign states to its drafts.
     fn pack(&self, shared: &Shared<'_>, member: &mut Member<'_>) -> Result<()> {
-        let Desk { drafts, recent } = &mut *self.desk(member);
+        let Desk {
+            drafts,
+            recent,
+            writer,
+            ..
+        } = &mut *self.desk(member);
         // Goals need every transition, and the explorer drops repeated fingerprints itself.
         let drops_repeats = !shared.keeps_graph && !shared.settings.fingerprints;
         let (mut hashes, mut sent) = (mem::take(&mut member.notes().foreign), 0);
         for (index, hash) in hashes.drain(..).enumerate() {
             let to = shared.partition.owner(hash);
             let (draft, last) = (&mut drafts[to], &mut recent[hash as usize % RECENT]);
-            let start = draft.bytes.len();
-            member
-                .write(Pile::Foreign, index, &mut draft.bytes)
-                .map_err(|error| {
-                    self.link.fail(
-                        shared.partition.rank,
-                        &format!("cannot send a state ({error})"),
-                    )
-                })?;
-            let state = &draft.bytes[start..];
-            if drops_repeats && last.0 == hash && last.1 == state {
-                draft.bytes.truncate(start);
+            self.write(writer, member, (Pile::Foreign, index), shared)?;
+            if drops_repeats && last.0 == hash && last.1 == writer.frame {
                 continue;
-            } else if drops_repeats && state.len() <= RECENT_BYTES {
+            } else if drops_repeats && writer.frame.len() <= RECENT_BYTES {
                 last.0 = hash;
-                state.clone_into(&mut last.1);
+                last.1.clone_from(&writer.frame);
             }
             let Place { path, id, .. } = *member.place(Pile::Foreign, index);
-            let parent = shared.keeps_graph.then(|| id.to_word());
-            encode(&(path.anchor, path.word, parent), &mut draft.bytes)?;
+            let errand = match shared.keeps_graph {
+                true => Errand::OfferAlongEdge(path.anchor, path.word, id.to_word()),
+                false => Errand::Offer(path.anchor, path.word),
+            };
             draft.sum = draft.sum.wrapping_add(hash);
             sent += 1;
-            if draft.bytes.len() >= PARCEL {
-                self.send(to, draft);
-                draft.bytes.reserve(PARCEL + PARCEL / 8);
-            }
+            self.post(to, draft, &writer.frame, &errand)?;
         }
         member.truncate(Pile::Foreign, 0);
         let notes = member.notes();
@@ -140,8 +210,14 @@ impl<'a> Couriers<'a> {
         let (mut sum, mut received) = (u64::from_le_bytes(*sum), 0);
         while !rest.is_empty() && !shared.is_over() {
             let place = member.read(&mut rest).map_err(|_| garbled())?;
-            let (anchor, word, parent): (_, _, Option<u64>) =
-                decode(&mut rest).map_err(|_| garbled())?;
+            let (anchor, word, parent) = match decode(&mut rest).map_err(|_| garbled())? {
+                Errand::Offer(anchor, word) => (anchor, word, None),
+                Errand::OfferAlongEdge(anchor, word, parent) => (anchor, word, Some(parent)),
+                Errand::Audit(theirs) => {
+                    self.compare(theirs, from, shared, member)?;
+                    continue;
+                }
+            };
             *place = Place::new(depth, Path { anchor, word });
             let edge = parent.and_then(|parent| {
                 Some((member.notes().recorder.as_mut()?).add_arrival(from, Id::from_word(parent)))
@@ -156,6 +232,33 @@ impl<'a> Couriers<'a> {
             false => Err(garbled().into()),
         }
     }
+
+    /// Audits the last open state, and drops it.
+    fn compare(
+        &self,
+        theirs: u64,
+        from: usize,
+        shared: &Shared<'_>,
+        member: &mut Member<'_>,
+    ) -> Result<()> {
+        let ours = digest(member, shared);
+        member.truncate(Pile::Open, member.len(Pile::Open) - 1);
+        if ours == theirs {
+            return Ok(());
+        }
+        let reason = format!(
+            "has another model than rank {}: the two do not visit a state alike",
+            shared.partition.rank
+        );
+        Err(self.link.fail(from, &reason).into())
+    }
+}
+
+/// That of the last open state. All panics that are caught have the same.
+fn digest(member: &Member<'_>, shared: &Shared<'_>) -> u64 {
+    let mut digest = u64::MAX;
+    shared.settings.catches(&mut || digest = member.digest());
+    digest
 }
 
 impl Peers for Couriers<'_> {
@@ -179,10 +282,45 @@ impl Peers for Couriers<'_> {
         Ok(words)
     }
 
+    fn audit(&self, shared: &Shared<'_>, member: &mut Member<'_>) -> Result<()> {
+        let (Partition { rank, ranks }, index) = (shared.partition, member.len(Pile::Open) - 1);
+        let (depth, visits) = (
+            member.place(Pile::Open, index).depth,
+            member.notes().done.visits,
+        );
+        let desk = &mut *self.desk(member);
+        let last = &desk.last_audit;
+        let is_due =
+            visits >= last.visits + AUDIT_PERIOD || last.quick_at.is_some_and(|it| it != depth);
+        if ranks == 1 || !is_due {
+            return Ok(());
+        }
+        let (number, start) = (last.number + 1, Instant::now());
+        let errand = Errand::Audit(digest(member, shared));
+        let quick_at = (start.elapsed() < QUICK_AUDIT).then_some(depth);
+        desk.last_audit = Audit {
+            number,
+            visits,
+            quick_at,
+        };
+        let to = (rank + 1 + number % (ranks - 1)) % ranks;
+        self.write(&mut desk.writer, member, (Pile::Open, index), shared)?;
+        self.post(to, &mut desk.drafts[to], &desk.writer.frame, &errand)
+    }
+
+    /// A member that is held back goes on taking parcels, so no two processes wait for each other.
     fn trade(&self, shared: &Shared<'_>, member: &mut Member<'_>) -> Result<bool> {
         self.link.check()?;
         self.pack(shared, member)?;
-        self.unpack(self.link.poll(), shared, member)
+        if self.unpack(self.link.poll(), shared, member)? {
+            return Ok(true);
+        }
+        let goes_on = !shared.is_over() && shared.monitor.interruption().is_none();
+        let must_wait = goes_on && self.link.is_congested();
+        if must_wait {
+            thread::sleep(PAUSE);
+        }
+        Ok(must_wait)
     }
 
     fn close(&self, shared: &Shared<'_>, members: &mut [&mut Member<'_>]) -> Result<()> {

@@ -32,7 +32,9 @@ pub(crate) fn explore(run: Run<'_>, members: &mut Vec<Member<'_>>) -> Result<Sta
 fn descend(run: Run<'_>, member: &mut Member<'_>, piece: Piece, worker: &mut Worker<Piece>) {
     let (shared, pile) = (run.shared, Pile::Found);
     member.unshelve(pile, piece.slot.expect("there is no log"));
-    while member.len(pile) > 0 && !shared.is_over() && !shared.is_ending.load(Relaxed) {
+    // The initial states are checked even if they alone pass the limit on states.
+    let mut must = member.place(pile, 0).depth == 0;
+    while member.len(pile) > 0 && !shared.is_over() && (must || !shared.is_ending.load(Relaxed)) {
         let stretch = Stretch {
             pile,
             most: usize::MAX,
@@ -44,6 +46,7 @@ fn descend(run: Run<'_>, member: &mut Member<'_>, piece: Piece, worker: &mut Wor
             member.flush();
         }
         let len = member.len(pile);
+        must = must && len > 0 && member.place(pile, len - 1).depth == 0;
         let is_wanted = shared.settings.workers > 1 && worker.len() < ON_OFFER;
         if len > 2 * shared.piece_len || len > 1 && is_wanted {
             let count = shared.piece_len.min(len / 2);

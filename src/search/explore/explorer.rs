@@ -10,9 +10,7 @@ use super::path::Path;
 use super::seams::Result;
 use super::space::{Pending, Space};
 use crate::search::model::{Failure, Model};
-use crate::search::seen::{
-    self, Answers, BATCH, Collision, Extent, Fingerprinter, Id, Recent, Storage,
-};
+use crate::search::seen::{self, Answers, BATCH, Extent, Fingerprinter, Id, Recent, Storage};
 
 /// How many batches a worker gathers for a busy shard before it waits for the lock.
 const BACKLOG: usize = 64;
@@ -44,7 +42,7 @@ pub(crate) struct Explorer<'a, M: Model> {
     batches: Vec<Batch<M::State>>,
     /// The canonical form of the state that was hashed last, if the seen set keeps those.
     form: Option<M::State>,
-    fingerprinter: Option<Fingerprinter<M::State>>,
+    fingerprinter: Option<Fingerprinter>,
 }
 
 /// [`seen::hash`], for where its speed does not matter.
@@ -94,14 +92,18 @@ impl<'a, M: Model> Explorer<'a, M> {
     /// The hash under which the seen set knows `state`, in a search without symmetry.
     #[inline(always)]
     pub(super) fn hash_as_it_is(&mut self, state: &M::State) -> ControlFlow<(), u64> {
-        match self.fingerprinter.as_mut().map(|f| f.fingerprint(state)) {
-            None => Continue(seen::hash(state)),
-            Some(Ok(fingerprint)) => Continue(fingerprint),
-            Some(Err(Collision)) => {
-                self.space.shared.has_collision.store(true, Relaxed);
-                Break(())
-            }
+        let Some(fingerprinter) = &mut self.fingerprinter else {
+            return Continue(seen::hash(state));
+        };
+        let (fingerprint, Space { sample, shared, .. }) =
+            (fingerprinter.fingerprint(state), self.space);
+        if sample.wants(fingerprint)
+            && (sample.test(fingerprint, state, fingerprinter.hashed(), shared.monitor)).is_err()
+        {
+            shared.has_collision.store(true, Relaxed);
+            return Break(());
         }
+        Continue(fingerprint)
     }
 
     /// The same in any search.
@@ -304,6 +306,10 @@ impl<M: Model> Explore for Explorer<'_, M> {
 
     fn hash(&self) -> u64 {
         plain_hash(&self.last_open().state)
+    }
+
+    fn digest(&self) -> u64 {
+        self.space.digest(&self.last_open().state)
     }
 
     fn retrace(&self, way: &Way) -> Option<u64> {

@@ -20,7 +20,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use super::member::{Member, Pile, Stretch};
-use super::run::{Piece, Run, breaks_on};
+use super::run::{Piece, Run, breaks_on, spread};
 use super::seams::Result;
 use super::status::{Standing, Status};
 use crate::{Next, Outcome};
@@ -121,8 +121,8 @@ impl Levels<'_> {
                 self.has_put_off.store(true, Relaxed);
                 let left = member.len(Pile::Open) as u64;
                 self.taken.fetch_sub(left, Relaxed);
-                let among = if is_slow { left } else { u64::MAX };
-                run.cut(member, Pile::Open, piece, among, out);
+                let workers = if is_slow { shared.settings.workers } else { 1 };
+                run.cut(member, Pile::Open, piece, spread(left, workers), out);
                 return Ok(());
             }
         }
@@ -149,6 +149,7 @@ impl Levels<'_> {
             room,
             first_number: numbers.start,
         };
+        run.peers.audit(run.shared, member)?;
         let now = run.visit(member, stretch);
         if let Some(log) = run.log {
             let whole = member.notes().whole.visits - before;
@@ -180,7 +181,7 @@ impl Levels<'_> {
         if self.has_put_off.swap(false, Relaxed) && !shared.is_over() {
             if let Some(log) = log {
                 if self.settle(members, out)? {
-                    log.save(members)?;
+                    log.save(run, members)?;
                 }
             }
             return Ok(Continue(()));
@@ -202,7 +203,7 @@ impl Levels<'_> {
         if let Some(log) = run.log {
             log.enter_level(members, standing)?;
             if total.wants_save {
-                log.save(members)?;
+                log.save(run, members)?;
             }
         }
         out(nothing());

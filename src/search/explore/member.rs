@@ -43,6 +43,7 @@ pub(crate) struct Spot {
 pub(crate) enum Sight {
     Invariant(u32),
     Deadlock,
+    Panic,
     FailedStep,
     DeadEnd(u32),
     Lasso(u32),
@@ -123,6 +124,9 @@ pub(crate) trait Explore: Send {
     /// The plain hash of the last open state.
     fn hash(&self) -> u64;
 
+    /// A hash of all that a visit would learn of the last open state.
+    fn digest(&self) -> u64;
+
     /// The plain hash of the state to which the model goes this way, if it can.
     fn retrace(&self, way: &Way) -> Option<u64>;
 
@@ -165,6 +169,8 @@ pub(crate) struct Notes {
     /// What `done` was when it was last added to the shared counts.
     published: Tally,
     pub(super) deepest: u32,
+    /// That of the state whose visit began last.
+    pub(super) latest: Place,
     pub(crate) anchors: Anchors,
     pub(crate) recorder: Option<Recorder>,
     /// A violation.
@@ -185,6 +191,7 @@ impl Notes {
             whole: Tally::default(),
             published: Tally::default(),
             deepest: 0,
+            latest: Place::new(0, Path::START),
             anchors: Anchors::default(),
             recorder: shared.keeps_graph.then(Recorder::new),
             finding: None,

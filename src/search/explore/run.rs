@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::member::{Member, Pile, Slot, Stretch};
+use super::member::{Member, Pile, Sight, Slot, Spot, Stretch};
 use super::path::{self, Path};
 use super::seams::{Abort, Log, Peers, Result};
 use super::shared::{Shared, Traces};
@@ -14,7 +14,7 @@ use super::status::{Standing, Status};
 use crate::{Crew, Outcome, PendingQueue, Worker};
 
 /// A level is cut into at least this many pieces for each worker, if it has the states.
-pub(super) const PIECES_EACH: usize = 8;
+const PIECES_EACH: usize = 8;
 
 /// Some states of one level, which a worker takes from the queue together.
 pub(crate) struct Piece {
@@ -134,8 +134,13 @@ impl Run<'_> {
     pub(super) fn visit(&self, member: &mut Member<'_>, mut stretch: Stretch) -> Option<Duration> {
         let before = member.notes().done.visits;
         stretch.most = stretch.most.min(member.notes().pace.left());
-        member.visit(&stretch);
+        let has_panicked = (self.shared.settings).catches(&mut || member.visit(&stretch));
         let notes = member.notes();
+        if has_panicked {
+            let (place, sight, hash) = (notes.latest, Sight::Panic, None);
+            notes.finding = Some(Spot { place, sight, hash });
+            self.shared.give_up();
+        }
         let visits = (notes.done.visits - before) as usize;
         let now = notes.pace.tick(visits, self.shared.monitor)?;
         notes.publish(self.shared);
@@ -165,26 +170,22 @@ impl Run<'_> {
                 out(piece);
             } else {
                 let level = self.shared.found() - self.shared.entered.load(Relaxed);
-                self.cut(member, Pile::Found, piece, level, out);
+                let size = spread(level, self.shared.settings.at_once);
+                self.cut(member, Pile::Found, piece, size, out);
             }
         }
         Ok(())
     }
 
-    /// Shelves the last states of a pile, for which `whole` stands, in pieces that are small enough
-    /// to spread `among` so many states.
+    /// Shelves the last states of a pile, for which `whole` stands, in pieces of at most `size`.
     pub(super) fn cut(
         &self,
         member: &mut Member<'_>,
         pile: Pile,
         mut whole: Piece,
-        among: u64,
+        size: u64,
         out: &mut dyn FnMut(Piece),
     ) {
-        let size = match self.shared.settings.workers {
-            1 => u64::MAX,
-            workers => among.div_ceil((PIECES_EACH * workers) as u64).max(1),
-        };
         while !whole.numbers.is_empty() {
             let (end, len) = (whole.numbers.end, member.len(pile));
             let count = size.min(end - whole.numbers.start);
@@ -228,10 +229,18 @@ impl Run<'_> {
         self.drain(queue, members, &|member, mut piece, _| {
             if self.shared.monitor.interruption().is_none() {
                 self.open(member, &mut piece)?;
-                member.test_symmetry();
+                (self.shared.settings).catches(&mut || member.test_symmetry());
             }
             Ok(())
         })
+    }
+}
+
+/// The size of the pieces that spread so many states among so many workers.
+pub(super) fn spread(states: u64, workers: usize) -> u64 {
+    match workers {
+        1 => u64::MAX,
+        _ => states.div_ceil((PIECES_EACH * workers) as u64).max(1),
     }
 }
 

@@ -51,8 +51,13 @@ pub(crate) trait Peers: Sync {
         Ok(outgoing)
     }
 
-    /// Sends a member's foreign states on their way. It also has the member offer some states that
-    /// have arrived, and returns whether there were any.
+    /// Is shown a member that is about to visit its last open state, and some more.
+    fn audit(&self, _shared: &Shared<'_>, _member: &mut Member<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Sends a member's foreign states on their way, and has it offer some that have arrived. Returns
+    /// whether the member should call this again before it makes more.
     fn trade(&self, _shared: &Shared<'_>, _member: &mut Member<'_>) -> Result<bool> {
         Ok(false)
     }
@@ -130,7 +135,7 @@ pub(crate) trait Log: Sync {
     fn is_save_due(&self) -> bool;
 
     /// Every successor of the visits so far has been added.
-    fn save(&self, members: &mut [&mut Member<'_>]) -> Result<()>;
+    fn save(&self, run: Run<'_>, members: &mut [&mut Member<'_>]) -> Result<()>;
 
     /// Saves what it can of a search that has ended, in whatever way.
     fn finish(&self, run: Run<'_>, members: &mut [&mut Member<'_>]) -> Result<()>;

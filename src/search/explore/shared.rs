@@ -133,7 +133,7 @@ impl<'a> Shared<'a> {
         // keep large states and what states own in the cache, and leave less to one thread at a
         // level's end.
         let is_bulky = shape.needs_drop || shape.size > 256;
-        let is_small = is_bulky || settings.depth_first || settings.workers > 8;
+        let is_small = is_bulky || settings.depth_first || settings.at_once > 8;
         Self {
             setup,
             initial_states: shape.initial_states,
@@ -144,7 +144,7 @@ impl<'a> Shared<'a> {
                 false if setup.traces == Traces::Parents => Storage::StatesWithParents,
                 false => Storage::States,
             },
-            shards: (8 * (settings.workers - 1))
+            shards: (8 * (settings.at_once - 1))
                 .next_power_of_two()
                 .clamp(2, 1024),
             batch: if is_small { 8 } else { BATCH },

@@ -109,7 +109,7 @@ impl Standing {
     /// In a level, with which there are `entered` states in all.
     pub(crate) fn new(shared: &Shared<'_>, total: Status, depth: u64, entered: u64) -> Self {
         let settings = &shared.settings;
-        let (allowed, limit) = match depth >= settings.max_depth && entered <= settings.max_states {
+        let (allowed, limit) = match depth == settings.max_depth && entered <= settings.max_states {
             true => (entered, Limit::Depth),
             false => (settings.max_states, Limit::States),
         };

@@ -70,6 +70,7 @@ impl<M: Model> Explorer<'_, M> {
                 return Break(());
             }
             self.notes.deepest = self.notes.deepest.max(pending.place.depth);
+            self.notes.latest = pending.place;
             space.check(&pending, &mut self.notes)?;
             if let Some(recorder) = &mut self.notes.recorder {
                 let marks = space.marked.iter().map(|each| each.holds(&pending.state));

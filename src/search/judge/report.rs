@@ -3,7 +3,7 @@
 use super::{Outcome, Route, Ruling};
 use crate::search::explore::{Names, Sight, Space, failure_hash, plain_hash};
 use crate::search::model::{Fault, Model, NOT_DETERMINISTIC, Report, Trace, Verdict};
-use crate::search::model::{Violation, Witness};
+use crate::search::model::{Violation, Witness, first_panic};
 
 #[cold]
 pub(crate) fn report<M: Model>(
@@ -60,6 +60,12 @@ fn violation<M: Model>(
             violation.fault = Fault::Assertion(outcome?.err()?);
             true
         }
+        Sight::Panic => {
+            let panic = first_panic(model, trace.last_state())?;
+            trace.steps.extend(panic.step);
+            violation.fault = Fault::Panic(panic.message);
+            true
+        }
         Sight::DeadEnd(goal) => !space.marked[goal as usize].holds(trace.last_state()),
         Sight::Lasso(property) => {
             let length = trace.steps.len();
@@ -74,12 +80,12 @@ fn violation<M: Model>(
     is_real.then_some(violation)
 }
 
-/// A failed step is a deadlock until it has been taken again. A witness is one that is missing.
+/// A failed step or a panic is a deadlock until it has come again. A witness is one that is missing.
 fn fault(sight: Sight, names: &Names) -> Option<Fault> {
     let name = |names: &[String], number: u32| names.get(number as usize).cloned();
     Some(match sight {
         Sight::Invariant(number) => Fault::Invariant(name(&names.invariants, number)?),
-        Sight::Deadlock | Sight::FailedStep => Fault::Deadlock,
+        Sight::Deadlock | Sight::Panic | Sight::FailedStep => Fault::Deadlock,
         Sight::DeadEnd(number) => Fault::Goal(name(&names.goals, number)?),
         Sight::Lasso(number) => Fault::Liveness(name(
             &names.liveness,

@@ -52,10 +52,11 @@ fn to_words(Spot { place, sight, hash }: Spot) -> Words {
     let (kind, property) = match sight {
         Sight::Invariant(property) => (0, property),
         Sight::Deadlock => (1, 0),
-        Sight::FailedStep => (2, 0),
-        Sight::DeadEnd(property) => (3, property),
-        Sight::Lasso(property) => (4, property),
-        Sight::Witness(property) => (5, property),
+        Sight::Panic => (2, 0),
+        Sight::FailedStep => (3, 0),
+        Sight::DeadEnd(property) => (4, property),
+        Sight::Lasso(property) => (5, property),
+        Sight::Witness(property) => (6, property),
     };
     let (sight, has_hash) = (kind << 32 | u64::from(property), hash.is_some().into());
     let (path, id) = (place.path.number(), place.id.to_word());
@@ -74,10 +75,11 @@ fn from_words([depth, sight, has_hash, hash, path, id]: Words) -> Option<Spot> {
     let sight = match sight >> 32 {
         0 => Sight::Invariant(property),
         1 => Sight::Deadlock,
-        2 => Sight::FailedStep,
-        3 => Sight::DeadEnd(property),
-        4 => Sight::Lasso(property),
-        5 => Sight::Witness(property),
+        2 => Sight::Panic,
+        3 => Sight::FailedStep,
+        4 => Sight::DeadEnd(property),
+        5 => Sight::Lasso(property),
+        6 => Sight::Witness(property),
         _ => return None,
     };
     let place = Place {

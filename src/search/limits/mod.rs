@@ -9,10 +9,13 @@ use std::time::Duration;
 pub use self::monitor::StopHandle;
 pub(crate) use self::monitor::{INTERRUPTIONS, Monitor, Pace};
 pub(crate) use self::progress::{Listen, Listener};
+use super::model::panic_of;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
     pub(crate) workers: usize,
+    /// How many of them have a core at any one time.
+    pub(crate) at_once: usize,
     pub(crate) depth_first: bool,
     pub(crate) fingerprints: bool,
     pub(crate) fingerprint_seed: u64,
@@ -23,6 +26,19 @@ pub(crate) struct Settings {
     pub(crate) process_barrier: bool,
     /// For the threads that call the model, if the usual stack will not do.
     pub(crate) stack_size: Option<usize>,
+    pub(crate) catches_panics: bool,
+    pub(crate) trusts_serde: bool,
+}
+
+impl Settings {
+    /// Runs `work`, which calls the model. Returns whether it has caught a panic.
+    pub(crate) fn catches(&self, work: &mut dyn FnMut()) -> bool {
+        if self.catches_panics {
+            return panic_of(work).is_some();
+        }
+        work();
+        false
+    }
 }
 
 /// Ignores poison. The panic that caused it ends the search, and is the one that must reach the caller.

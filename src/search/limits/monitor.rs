@@ -20,6 +20,8 @@ use crate::search::model::Limit;
 /// The limits that the flag can name, by their position plus one.
 pub(crate) const INTERRUPTIONS: [Limit; 3] = [Limit::Time, Limit::Memory, Limit::Stopped];
 
+const PAUSED: u64 = u64::MAX;
+
 /// Stops a [`Search`](crate::search::Search) from any thread. [`stop_handle`](crate::search::Search::stop_handle)
 /// has an example.
 #[derive(Clone, Debug)]
@@ -47,6 +49,8 @@ impl StopHandle {
 pub(crate) struct Monitor {
     start: Instant,
     max_time: Duration,
+    /// The nanoseconds that do not count towards that, or [`PAUSED`].
+    excused: AtomicU64,
     /// The resident memory that the process may reach, if there is a limit.
     ceiling: Option<u64>,
     /// Memory is tight once less than this is left below the ceiling.
@@ -75,11 +79,12 @@ impl Monitor {
         Some(Self {
             start: Instant::now(),
             max_time: settings.max_time,
+            excused: AtomicU64::new(0),
             ceiling,
             ample: settings.max_memory / 8 * 7,
             is_tight: AtomicBool::new(false),
             is_lenient: AtomicBool::new(false),
-            fill_rate: 8 * settings.workers as u64,
+            fill_rate: 8 * settings.at_once as u64,
             measure_at: AtomicU64::new(0),
             flag,
         })
@@ -120,10 +125,15 @@ impl Monitor {
 
     /// Compares time and memory with their limits, and returns how long the next poll can wait.
     fn poll(&self, now: Duration) -> Duration {
-        if now >= self.max_time {
+        let time_left = match self.excused.load(Relaxed) {
+            PAUSED => Duration::from_millis(10),
+            nanos => {
+                (self.max_time.saturating_add(Duration::from_nanos(nanos))).saturating_sub(now)
+            }
+        };
+        if time_left.is_zero() {
             self.flag.interrupt(Limit::Time);
         }
-        let time_left = self.max_time.saturating_sub(now);
         if self.ceiling.is_none() {
             return time_left;
         }
@@ -164,6 +174,14 @@ impl Monitor {
     /// given back to the system, so it must make way early.
     pub(crate) fn is_memory_tight(&self) -> bool {
         self.is_tight.load(Relaxed)
+    }
+
+    /// The time that `work` takes does not count towards the limit.
+    pub(crate) fn off_the_clock<R>(&self, work: impl FnOnce() -> R) -> R {
+        let (start, before) = (Instant::now(), self.excused.swap(PAUSED, Relaxed));
+        let result = work();
+        (self.excused).store(before + start.elapsed().as_nanos() as u64, Relaxed);
+        result
     }
 
     /// Lets `work` pass the limit on memory, by the little that it takes to end in good order.

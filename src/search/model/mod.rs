@@ -1,5 +1,6 @@
 //! What a user describes: states, actions and properties.
 
+mod panics;
 mod report;
 mod trace;
 
@@ -10,10 +11,11 @@ use std::error::Error;
 use std::fmt;
 use std::hash::Hash;
 
+pub(crate) use self::panics::{first_panic, panic_of};
 pub(crate) use self::report::Counts;
 pub use self::report::{Limit, Progress, Refusal, Report, Verdict};
 pub use self::trace::{Fault, Step, Trace, Violation, Witness};
-pub(crate) use self::trace::{NOT_DETERMINISTIC, apply, enabled};
+pub(crate) use self::trace::{NOT_DETERMINISTIC, apply, canonical, enabled};
 
 /// A system whose states a [`Search`](super::Search) can visit. The [module](super) has an example.
 ///
@@ -113,11 +115,17 @@ pub trait Model: Sync {
 
 thread_local!(static LAST_WITHOUT_SYMMETRY: Cell<&'static str> = const { Cell::new("") });
 
-/// Whether the model has a [`canonicalize`](Model::canonicalize) of its own. One that calls another
-/// model's has.
+/// Whether the model may have a [`canonicalize`](Model::canonicalize) of its own, going by an initial
+/// state. One that calls another model's has, unless the two types have the same full name. The search
+/// would then only visit more states.
 pub(crate) fn may_have_symmetry<M: Model>(model: &M, state: &M::State) -> bool {
     LAST_WITHOUT_SYMMETRY.set("");
-    model.canonicalize(&mut state.clone());
+    // A panic comes again when the state is visited.
+    panic_of(&mut || {
+        if model.invariants().iter().all(|each| each.holds(state)) {
+            canonical(model, state);
+        }
+    });
     LAST_WITHOUT_SYMMETRY.get() != type_name::<M>()
 }
 

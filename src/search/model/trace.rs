@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::panics::{first_panic, panic_of};
 use super::{Failure, Model, Property};
 
 pub(crate) const NOT_DETERMINISTIC: &str =
@@ -48,6 +49,10 @@ pub enum Fault {
     /// The [`always_eventually`](Model::always_eventually) property of this name holds neither in the
     /// last state nor on the [cycle](Violation::cycle) from there, which is fair to every actor.
     Liveness(String),
+    /// The model panicked with this message, in a search that [catches
+    /// panics](crate::search::Search::catch_panics). If an action did, the trace ends with that action
+    /// and the state as it left it.
+    Panic(String),
 }
 
 /// A path through a model.
@@ -165,14 +170,18 @@ impl<S: Clone + Eq, A: PartialEq> Violation<S, A> {
     #[must_use]
     pub fn replays_on(&self, model: &impl Model<State = S, Action = A>) -> bool {
         let may_loop = matches!(self.fault, Fault::Liveness(_));
-        let Some(outcome) = replay(model, &self.trace, &self.cycle) else {
+        let Trace { initial, steps } = &self.trace;
+        if let Fault::Panic(message) = &self.fault {
+            return self.cycle.is_empty() && self.panics_with(model, message);
+        }
+        let Some(outcome) = replay(model, initial, [steps, &self.cycle]) else {
             return false;
         };
         let state = self.trace.last_state();
         let (properties, name) = match (&self.fault, outcome) {
             _ if !may_loop && !self.cycle.is_empty() => return false,
             (Fault::Assertion(failure), outcome) => return outcome.as_ref() == Err(failure),
-            (_, Err(_)) => return false,
+            (Fault::Panic(_), _) | (_, Err(_)) => return false,
             (Fault::Deadlock, Ok(())) => {
                 let stays = |action| matches!(apply(model, state, action), (after, Ok(())) if after == *state);
                 return !model.is_end(state) && enabled(model, state).iter().all(stays);
@@ -185,6 +194,23 @@ impl<S: Clone + Eq, A: PartialEq> Violation<S, A> {
         let mut named = properties.iter().filter(|each| each.name() == name);
         named.any(|each| !each.holds(state) && (!may_loop || self.avoids_for_ever(model, each)))
     }
+
+    #[cold]
+    fn panics_with(&self, model: &impl Model<State = S, Action = A>, message: &str) -> bool {
+        let (Trace { initial, steps }, mut is_real) = (&self.trace, false);
+        // In the last action, or else in the last state.
+        for taken in steps.len().saturating_sub(1)..=steps.len() {
+            let (before, rest) = steps.split_at(taken);
+            let state = before.last().map_or(initial, |step| &step.state);
+            panic_of(&mut || {
+                is_real = is_real
+                    || replay(model, initial, [before, &[]]) == Some(Ok(()))
+                        && first_panic(model, state)
+                            .is_some_and(|it| it.message == message && it.step.as_slice() == rest);
+            });
+        }
+        is_real
+    }
 }
 
 impl<S: Clone + Eq, A: PartialEq> Witness<S, A> {
@@ -194,7 +220,8 @@ impl<S: Clone + Eq, A: PartialEq> Witness<S, A> {
     pub fn replays_on(&self, model: &impl Model<State = S, Action = A>) -> bool {
         let is_met =
             |p: &Property<'_, S>| p.name() == self.name && p.holds(self.trace.last_state());
-        replay(model, &self.trace, &[]) == Some(Ok(())) && model.sometimes().iter().any(is_met)
+        replay(model, &self.trace.initial, [&self.trace.steps, &[]]) == Some(Ok(()))
+            && model.sometimes().iter().any(is_met)
     }
 }
 
@@ -202,14 +229,14 @@ impl<S: Clone + Eq, A: PartialEq> Witness<S, A> {
 #[cold]
 fn replay<M: Model<Action: PartialEq>>(
     model: &M,
-    trace: &Trace<M::State, M::Action>,
-    more: &[Step<M::State, M::Action>],
+    initial: &M::State,
+    parts: [&[Step<M::State, M::Action>]; 2],
 ) -> Option<Result<(), Failure>> {
-    if !model.initial_states().contains(&trace.initial) {
+    if !model.initial_states().contains(initial) {
         return None;
     }
-    let (mut from, mut outcome) = (&trace.initial, Ok(()));
-    for steps in [&trace.steps, more] {
+    let (mut from, mut outcome) = (initial, Ok(()));
+    for steps in parts {
         for step in steps {
             if outcome.is_err() || !enabled(model, from).contains(&step.action) {
                 return None;
@@ -238,8 +265,26 @@ pub(crate) fn apply<M: Model>(
     action: &M::Action,
 ) -> (M::State, Result<(), Failure>) {
     let mut state = from.clone();
-    let outcome = model.apply(&mut state, action);
+    let outcome = take(model, &mut state, action);
     (state, outcome)
+}
+
+#[cold]
+#[inline(never)]
+pub(super) fn take<M: Model>(
+    model: &M,
+    state: &mut M::State,
+    action: &M::Action,
+) -> Result<(), Failure> {
+    model.apply(state, action)
+}
+
+#[cold]
+#[inline(never)]
+pub(crate) fn canonical<M: Model>(model: &M, state: &M::State) -> M::State {
+    let mut form = state.clone();
+    model.canonicalize(&mut form);
+    form
 }
 
 impl fmt::Display for Fault {
@@ -251,6 +296,7 @@ impl fmt::Display for Fault {
             Self::Goal(name) => write!(f, "goal \"{name}\" can no longer be reached"),
             Self::Sometimes(name) => write!(f, "\"{name}\" holds in no reachable state"),
             Self::Liveness(name) => write!(f, "\"{name}\" never holds again on a fair run"),
+            Self::Panic(message) => write!(f, "the model panicked: {message}"),
         }
     }
 }

@@ -10,6 +10,7 @@ mod fingerprint_set;
 mod hints;
 mod interner;
 mod recent;
+mod sample;
 mod table;
 
 use std::hash::{BuildHasher, Hash};
@@ -19,12 +20,13 @@ use crossbeam_utils::CachePadded;
 use foldhash::quality::FixedState;
 
 pub(crate) use self::arena::Arena;
-pub(crate) use self::fingerprint::{Collision, Fingerprinter, collision_chance};
+pub(crate) use self::fingerprint::{Fingerprinter, collision_chance};
 use self::fingerprint_set::FingerprintSet;
 pub(crate) use self::hints::Extent;
 pub(crate) use self::interner::BATCH;
 use self::interner::Interner;
 pub(crate) use self::recent::Recent;
+pub(crate) use self::sample::Sample;
 use self::table::Table;
 use super::limits::{Monitor, lock};
 use super::model::Limit;

@@ -158,7 +158,9 @@ impl Log for Single<'_> {
 
     fn add(&self, member: &mut Member<'_>, found: Range<usize>) -> Result<Logged> {
         let writer = &mut self.desk(member).writer;
-        let first = self.store.append(member, found.clone(), writer)?;
+        let first = self
+            .store
+            .append(member, found.clone(), writer, self.shared)?;
         writer.pace(member, found.len(), self.shared);
         let number = |index: usize, _: &Place| first + (index - found.start) as u64;
         self.transitions.name(member, found.clone(), number);
@@ -203,7 +205,7 @@ impl Log for Single<'_> {
         self.saver.is_due(self.shared.monitor.now())
     }
 
-    fn save(&self, members: &mut [&mut Member<'_>]) -> Result<()> {
+    fn save(&self, _: Run<'_>, members: &mut [&mut Member<'_>]) -> Result<()> {
         let (start, mut summary) = (self.shared.monitor.now(), lock(&self.summary));
         let desks = self.desks.iter();
         summary.add_visited(desks.flat_map(|desk| std::mem::take(&mut lock(desk).visited)));
@@ -236,7 +238,7 @@ impl Log for Single<'_> {
             shared.monitor.leniently(|| member.flush());
             run.hand_on(member, 1, &mut drop)?;
         }
-        self.save(members)
+        self.save(run, members)
     }
 
     fn way_to(&self, member: &mut Member<'_>, place: Place) -> Result<Option<Way>> {

@@ -8,7 +8,7 @@ use crate::search::checkpoint::error::damaged;
 use crate::search::checkpoint::folder::field;
 use crate::search::checkpoint::journal::Journal;
 use crate::search::explore::path::Path;
-use crate::search::explore::{Member, Pile, Place, Result, Way};
+use crate::search::explore::{Member, Pile, Place, Result, Shared, Way};
 use crate::search::limits::lock;
 
 /// The first byte of each kind of frame.
@@ -96,6 +96,11 @@ impl<'a> Store<'a> {
         Self { journal, blocks }
     }
 
+    /// Whether a frame is the last of a save.
+    pub(crate) fn is_seal(frame: &[u8]) -> bool {
+        frame.first() == Some(&SUMMARY)
+    }
+
     /// Verifies every frame up to the last save, and notes where they lie.
     pub(crate) fn open(journal: &'a Journal) -> Result<(Self, Option<Saved>)> {
         let store = Self::new(journal);
@@ -151,6 +156,7 @@ impl<'a> Store<'a> {
         member: &mut Member<'_>,
         found: Range<usize>,
         writer: &mut Writer,
+        shared: &Shared<'_>,
     ) -> Result<u64> {
         let (depth, count) = (
             member.place(Pile::Found, found.start).depth,
@@ -165,7 +171,7 @@ impl<'a> Store<'a> {
             let parent = if depth == 0 { 0 } else { path.number() };
             let step = parent.wrapping_sub(std::mem::replace(&mut last_parent, parent)) as i64;
             encode(&step, &mut writer.frame)?;
-            writer.put(member, Pile::Found, index)?;
+            writer.put(member, Pile::Found, index, shared)?;
         }
         // Held throughout, so that the numbers are in the journal's order.
         let mut blocks = self.blocks();
@@ -226,8 +232,8 @@ impl<'a> Store<'a> {
         } = summary;
         let mut frame = vec![SUMMARY];
         encode(&(is_symmetric, depth, transitions, visited), &mut frame)?;
-        self.journal.append(&frame)?;
-        Ok(self.journal.save()?)
+        self.journal.seal(&frame)?;
+        Ok(self.journal.record()?)
     }
 }
 

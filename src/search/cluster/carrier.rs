@@ -1,0 +1,196 @@
+//! The other end of a link: timely's worker, on a thread of its own.
+//!
+//! It also sends the heartbeat, so a process is heard however long its model takes over a state.
+
+use std::cell::RefCell;
+use std::mem;
+use std::rc::Rc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{Receiver, Sender};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+use timely::WorkerConfig;
+use timely::communication::Hooks;
+use timely::communication::allocator::zero_copy::initialize::initialize_networking_from_sockets;
+use timely::communication::allocator::{Allocator, ProcessBuilder};
+use timely::dataflow::InputHandle;
+use timely::dataflow::operators::{Exchange, Input, Inspect, Probe};
+use timely::worker::Worker;
+
+use super::error::{Cause, ClusterError};
+use super::line::Line;
+use super::roster::Roster;
+
+const HEARTBEAT: Duration = Duration::from_millis(200);
+
+pub(super) struct Parcel {
+    pub(super) from: usize,
+    pub(super) bytes: Vec<u8>,
+}
+
+pub(super) enum Order {
+    Send(usize, Vec<u8>),
+    /// To a rank, for so many bytes.
+    Receipt(usize, usize),
+    CloseRound,
+    Finish,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+enum Message {
+    Parcel {
+        from: usize,
+        round: u64,
+        #[serde(with = "serde_bytes")]
+        bytes: Vec<u8>,
+    },
+    Receipt {
+        from: usize,
+        bytes: usize,
+    },
+    Heartbeat,
+    /// The sender's last word, so that all name the process that failed first.
+    Failure {
+        rank: usize,
+        reason: String,
+        cause: Option<Cause>,
+    },
+}
+
+/// Relaxed: they are hints, and the end of a round does not use them.
+pub(super) struct Counts {
+    /// The parcels that have been passed on and not taken.
+    pub(super) waiting: AtomicUsize,
+    /// For each rank, the bytes that were sent to it and have no receipt.
+    pub(super) unanswered: Vec<AtomicUsize>,
+}
+
+pub(super) struct Carrier {
+    pub(super) roster: Roster,
+    pub(super) ordered: Receiver<Order>,
+    pub(super) arrived: Sender<Option<Parcel>>,
+    pub(super) counts: Arc<Counts>,
+    pub(super) failure: Arc<OnceLock<ClusterError>>,
+}
+
+impl Carrier {
+    pub(super) fn run(self, lines: Vec<Option<Line>>) {
+        let (hooks, rank) = (Hooks::default(), self.roster.rank);
+        let local = ProcessBuilder::new_typed_vector(1, hooks.refill.clone(), None);
+        match initialize_networking_from_sockets(local, lines, rank, 1, hooks) {
+            Ok((mut builders, threads)) => {
+                let allocator = Allocator::Tcp(builders.remove(0).build());
+                // Without a clock, it would never sleep.
+                let mut worker =
+                    Worker::new(WorkerConfig::default(), allocator, Some(Instant::now()));
+                self.carry(&mut worker);
+                for dataflow in worker.installed_dataflows() {
+                    worker.drop_dataflow(dataflow);
+                }
+                // The search must not wait for `threads`, which wait for each peer's goodbye.
+                drop((self, worker));
+                drop(threads);
+            }
+            Err(error) => drop(self.failure.set(self.roster.cannot_start(&error))),
+        }
+    }
+
+    fn carry(&self, worker: &mut Worker) {
+        let mut input = InputHandle::new();
+        let inbox = Rc::new(RefCell::new(Vec::new()));
+        let received = Rc::clone(&inbox);
+        let probe = worker.dataflow::<u64, _, _>(|scope| {
+            let stream = scope.input_from(&mut input);
+            // An input holds back what it has for an exchange until its time moves on. An operator
+            // between the two passes that on at each step.
+            (stream.container::<Vec<(usize, Message)>>().inspect(|_| {}))
+                .exchange(|&(to, _)| to as u64)
+                .inspect(move |(_, message)| received.borrow_mut().push(message.clone()))
+                .probe()
+                .0
+        });
+        let (from, mut current, mut beaten) = (self.roster.rank, 0, Instant::now());
+        while self.failure.get().is_none() {
+            for order in self.ordered.try_iter() {
+                let round = *input.time();
+                match order {
+                    Order::Send(to, bytes) => {
+                        input.send((to, Message::Parcel { from, round, bytes }));
+                    }
+                    Order::Receipt(to, bytes) => input.send((to, Message::Receipt { from, bytes })),
+                    Order::CloseRound => input.advance_to(round + 1),
+                    Order::Finish if self.failure.get().is_some() => {}
+                    Order::Finish => {
+                        // The others may need this worker's word to see the last round end.
+                        drop(input);
+                        while self.failure.get().is_none() && worker.step_or_park(Some(HEARTBEAT)) {
+                            self.deliver(&mut inbox.borrow_mut(), current);
+                        }
+                        return;
+                    }
+                }
+            }
+            if beaten.elapsed() >= HEARTBEAT {
+                beaten = Instant::now();
+                (self.roster.others()).for_each(|to| input.send((to, Message::Heartbeat)));
+            }
+            input.flush();
+            worker.step_or_park(Some(HEARTBEAT));
+            self.deliver(&mut inbox.borrow_mut(), current);
+            if !probe.less_equal(&current) {
+                let _ = self.arrived.send(None);
+                current += 1;
+                self.deliver(&mut inbox.borrow_mut(), current);
+            }
+        }
+        if let Some(ClusterError::Process {
+            rank,
+            reason,
+            cause,
+            ..
+        }) = self.failure.get().cloned()
+        {
+            let cause = cause.as_deref().map(Cause::from);
+            let message = Message::Failure {
+                rank,
+                reason,
+                cause,
+            };
+            (self.roster.others()).for_each(|to| input.send((to, message.clone())));
+            input.flush();
+            worker.step();
+        }
+        // The input closes only now, and the worker takes no further step. So no peer hears that
+        // this process has closed a round in which it has not sent all.
+    }
+
+    /// Passes on what has arrived, but for the parcels of a later round.
+    fn deliver(&self, inbox: &mut Vec<Message>, current: u64) {
+        for message in mem::take(inbox) {
+            match message {
+                Message::Parcel { round, .. } if round > current => inbox.push(message),
+                Message::Parcel { from, round, bytes } => {
+                    assert_eq!(round, current, "a parcel came after its round");
+                    self.counts.waiting.fetch_add(1, Relaxed);
+                    let _ = self.arrived.send(Some(Parcel { from, bytes }));
+                }
+                Message::Heartbeat => {}
+                Message::Receipt { from, bytes } => {
+                    self.counts.unanswered[from].fetch_sub(bytes, Relaxed);
+                }
+                Message::Failure {
+                    rank,
+                    reason,
+                    cause,
+                } => {
+                    let cause = cause.map(|cause| Arc::new(cause.into()));
+                    let _ = self
+                        .failure
+                        .set(self.roster.blame(rank, reason).because(cause));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! Models that could make a cluster say `Ok` wrongly, and models that panic.
+
+use pending_queue::search::{
+    CheckpointError, ClusterError, Failure, Fault, Model, Refusal, Search, Verdict,
+};
+use serde::{Deserialize, Serialize};
+use support::flawed::{Oddity, Rare, Twins};
+use support::watched;
+
+use crate::{Grid, together};
+
+#[test]
+fn a_hash_that_merges_one_state_in_two_hundred_is_refused() {
+    watched(|| {
+        let (leaves, period) = (1 << 16, 100);
+        for seed in 0..6 {
+            for outcome in together(2 + seed as usize % 3, |_, cluster| {
+                let search = Search::new().fingerprints().fingerprint_seed(seed);
+                search.run_on(&Twins { leaves, period }, cluster)
+            }) {
+                let refused = Verdict::Refused(Refusal::FingerprintCollision);
+                assert_eq!(outcome.unwrap().verdict, refused);
+            }
+        }
+    });
+}
+
+#[test]
+fn a_state_that_serde_does_not_carry_whole_fails_the_search() {
+    #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+    struct Count(u8, #[serde(skip)] u8);
+
+    impl Model for Count {
+        type State = Self;
+        type Action = ();
+
+        fn initial_states(&self) -> Vec<Self> {
+            vec![Self::default()]
+        }
+
+        fn actions(&self, _: &Self, actions: &mut Vec<()>) {
+            actions.push(());
+        }
+
+        fn apply(&self, state: &mut Self, (): &()) -> Result<(), Failure> {
+            *state = Self(state.0.wrapping_add(1), 1);
+            Ok(())
+        }
+    }
+
+    watched(|| {
+        for outcome in together(2, |_, cluster| Search::new().run_on(&Count(0, 0), cluster)) {
+            let error = outcome.unwrap_err().to_string();
+            assert!(error.contains("changed on the way"), "{error}");
+        }
+    });
+}
+
+#[test]
+fn a_rare_state_that_serde_loses_is_never_used() {
+    watched(|| {
+        let rare: [fn(u32) -> bool; 3] = [|n| n == 12_345, |n| n == 12_346, |n| n == 12_347];
+        for oddity in Oddity::ALL {
+            let mut errors = 0;
+            for is_rare in rare {
+                let size = 60_000;
+                let model = Rare {
+                    size,
+                    is_rare,
+                    oddity,
+                };
+                for outcome in together(4, |_, cluster| Search::new().run_on(&model, cluster)) {
+                    match outcome {
+                        // The state has stayed where it was made.
+                        Ok(report) => assert!(report.verdict.violation().is_some()),
+                        Err(ClusterError::Process { cause, reason, .. }) => {
+                            assert!(matches!(*cause.unwrap(), CheckpointError::Encoding(_)));
+                            assert!(reason.contains(oddity.words()), "{reason}");
+                            errors += 1;
+                        }
+                        Err(other) => panic!("{other}"),
+                    }
+                }
+            }
+            assert!(errors > 0);
+        }
+    });
+}
+
+#[test]
+fn a_rank_whose_model_differs_far_from_the_start_fails_the_search() {
+    watched(|| {
+        for older in 0..3 {
+            for outcome in together(3, |rank, cluster| {
+                let side = if rank == older { 200 } else { 201 };
+                Search::new().run_on(&Grid(side, &|_| {}), cluster)
+            }) {
+                let error = outcome.unwrap_err().to_string();
+                let is_named = error.contains(&format!("rank {older}"));
+                assert!(is_named && error.contains("has another model"), "{error}");
+            }
+        }
+    });
+}
+
+#[test]
+fn a_panic_that_is_caught_is_the_verdict_of_all() {
+    watched(|| {
+        // One is met while the processes join.
+        for at in [[1, 1], [30, 40]] {
+            let visit = |state| assert!(state != at, "the model's panic");
+            let model = Grid(99, &visit);
+            for outcome in together(3, |_, it| Search::new().catch_panics().run_on(&model, it)) {
+                let report = outcome.unwrap();
+                let found = report.verdict.violation().unwrap();
+                assert_eq!(found.fault, Fault::Panic("the model's panic".to_owned()));
+                assert!(*found.trace.last_state() == at && found.replays_on(&model));
+            }
+        }
+    });
+}
