@@ -21,9 +21,7 @@ use hmac::{Hmac, Mac};
 use sha2::{Digest, Sha256};
 
 use super::{Cluster, ClusterError};
-use crate::search::explore::plain_hash;
 use crate::search::launch::Launch;
-use crate::search::model::{Model, apply, enabled};
 
 /// Its number goes up with any change to what processes send.
 const PROTOCOL: &[u8; 16] = b"pending-queue 2\n";
@@ -31,26 +29,8 @@ const PROTOCOL: &[u8; 16] = b"pending-queue 2\n";
 const MOST_STRANGERS: usize = 64;
 /// The longest wait for each message of a greeting.
 const PATIENCE: Duration = Duration::from_secs(5);
-const SAMPLE: usize = 256;
 
 type Bytes = [u8; 32];
-
-/// Adds the hashes of the initial states and the first that follow, breadth-first and with repeats.
-pub(super) fn sample<M: Model>(model: &M, hashes: &mut Vec<u64>) {
-    let (mut states, invariants) = (model.initial_states(), model.invariants());
-    while let Some(from) = states.get(hashes.len()).cloned() {
-        let hash = plain_hash(&from);
-        let is_wanted = states.len() < SAMPLE && !hashes.contains(&hash);
-        hashes.push(hash);
-        if is_wanted && invariants.iter().all(|each| each.holds(&from)) {
-            for action in enabled(model, &from).iter().take(SAMPLE) {
-                if let (state, Ok(())) = apply(model, &from, action) {
-                    states.push(state);
-                }
-            }
-        }
-    }
-}
 
 /// A digest of all that the processes must agree on.
 ///

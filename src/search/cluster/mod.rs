@@ -5,8 +5,10 @@
 //! - `join` makes the connections and checks who is at the other end.
 //! - `line` keeps a broken connection from timely dataflow, `carrier` runs timely, and `link` gives
 //!   the rest rounds of parcels.
+//! - `behaviour` is what the processes compare of their models.
 //! - `share` turns successors into parcels and back, and `saves` keeps the checkpoint.
 
+mod behaviour;
 mod carrier;
 mod error;
 mod join;
@@ -24,6 +26,7 @@ use std::{fmt, io};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use self::behaviour::Behaviour;
 pub use self::error::ClusterError;
 use self::link::Link;
 use self::roster::Roster;
@@ -164,9 +167,7 @@ impl Search<'_> {
         let mut cluster = Some(cluster);
         let report = self.0.run(model, Some(encoding::codec()), &mut |launch| {
             let cluster = cluster.take().expect("a plan is made once");
-            Ok(search(launch, cluster, &|hashes| {
-                join::sample(model, hashes)
-            })?)
+            Ok(search(launch, cluster, model)?)
         });
         let error = |abort: Abort| {
             abort
@@ -180,7 +181,7 @@ impl Search<'_> {
 fn search(
     launch: &Launch<'_>,
     cluster: Cluster,
-    sample: &dyn Fn(&mut Vec<u64>),
+    model: &dyn Behaviour,
 ) -> Result<(), ClusterError> {
     if launch.settings.depth_first {
         return Err(ClusterError::Unsupported("search depth-first"));
@@ -192,7 +193,7 @@ fn search(
         ));
     }
     let mut hashes = Vec::new();
-    (launch.monitor).off_the_clock(|| launch.settings.catches(&mut || sample(&mut hashes)));
+    (launch.monitor).off_the_clock(|| launch.settings.catches(&mut || model.sample(&mut hashes)));
     let job = join::job(&cluster, launch, &hashes);
     let is_stopped = || launch.monitor.interruption() == Some(Limit::Stopped);
     let Some(sockets) = join::join(&cluster, job, &is_stopped)? else {
@@ -200,16 +201,17 @@ fn search(
     };
     drop(cluster.listener);
     let link = Link::open(&cluster.roster, sockets, cluster.timeout)?;
-    let result = search_on(&link, launch, cluster.checkpoint.as_ref());
+    let result = search_on(&link, launch, model, cluster.checkpoint.as_ref());
     result.map_err(|abort| fail(&link, abort))
 }
 
 fn search_on(
     link: &Link,
     launch: &Launch<'_>,
+    model: &dyn Behaviour,
     checkpoint: Option<&Checkpoint>,
 ) -> explore::Result<()> {
-    let peers = Couriers::new(link, 0);
+    let peers = Couriers::new(link, model, 0);
     let saves = checkpoint.map(|checkpoint| Saves::open(checkpoint, launch, &peers));
     let saves = saves.transpose()?;
     let setup = Setup {
@@ -219,7 +221,7 @@ fn search_on(
         ..launch.setup(&peers)
     };
     launch.conduct(setup, &|shared, members| {
-        let peers = &Couriers::new(link, members.len());
+        let peers = &Couriers::new(link, model, members.len());
         let log = saves.as_ref().map(|saves| saves.log(shared));
         let log = log.as_ref().map(|log| log as _);
         judge::search(Run { shared, peers, log }, members)

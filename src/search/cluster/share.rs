@@ -16,6 +16,7 @@ use std::time::{Duration, Instant};
 use crossbeam_utils::CachePadded;
 use serde::{Deserialize, Serialize};
 
+use super::behaviour::Behaviour;
 use super::carrier::Parcel;
 use super::link::Link;
 use crate::search::checkpoint::encoding::{Writer, decode, encode};
@@ -33,6 +34,8 @@ const RECENT_BYTES: usize = 256;
 const GARBLED: &str = "sent a state that changed on the way: serde must carry all of a state, \
                        and all builds must hash it alike";
 
+const UNLIKE: &str = "the two do not visit a state alike";
+
 /// A worker has about one visit in so many audited, and also the first of each level if the last audit
 /// took no longer than this.
 const AUDIT_PERIOD: u64 = 64;
@@ -40,20 +43,21 @@ const QUICK_AUDIT: Duration = Duration::from_millis(1);
 /// How long a worker that is held back waits before it looks again.
 const PAUSE: Duration = Duration::from_micros(250);
 
-/// What to do with a state.
+/// What to do with the state that follows.
 #[derive(Serialize, Deserialize)]
 enum Errand {
     /// With its path's anchor and word.
     Offer(u32, u32),
     /// The same, with the id of its parent.
     OfferAlongEdge(u32, u32, u64),
-    /// With the digest of its visit.
-    Audit(u64),
+    /// With the digest of its visit, and its length in bytes.
+    Audit(u64, usize),
 }
 
 /// The traffic of one attempt.
 pub(super) struct Couriers<'a> {
     link: &'a Link,
+    model: &'a dyn Behaviour,
     /// For each worker.
     desks: Vec<CachePadded<Mutex<Desk>>>,
     /// Whether the others have been told that the search is over. Relaxed: it guards no memory.
@@ -86,7 +90,7 @@ struct Draft {
 }
 
 impl<'a> Couriers<'a> {
-    pub(super) fn new(link: &'a Link, workers: usize) -> Self {
+    pub(super) fn new(link: &'a Link, model: &'a dyn Behaviour, workers: usize) -> Self {
         let desk = |_| {
             let drafts = vec![Draft::default(); link.roster.ranks()];
             // No slot starts with a hash that belongs there.
@@ -101,6 +105,7 @@ impl<'a> Couriers<'a> {
         };
         Self {
             link,
+            model,
             desks: (0..workers).map(desk).collect(),
             has_told: AtomicBool::new(false),
         }
@@ -134,8 +139,8 @@ impl<'a> Couriers<'a> {
     /// Adds a state's bytes to a draft, and sends that if it is full.
     #[inline]
     fn post(&self, to: usize, draft: &mut Draft, state: &[u8], errand: &Errand) -> Result<()> {
-        draft.bytes.extend_from_slice(state);
         encode(errand, &mut draft.bytes)?;
+        draft.bytes.extend_from_slice(state);
         if draft.bytes.len() >= PARCEL {
             self.send(to, draft);
             draft.bytes.reserve(PARCEL + PARCEL / 8);
@@ -209,16 +214,22 @@ impl<'a> Couriers<'a> {
         let depth = u32::try_from(shared.depth.load(Relaxed) + 1).unwrap_or(u32::MAX);
         let (mut sum, mut received) = (u64::from_le_bytes(*sum), 0);
         while !rest.is_empty() && !shared.is_over() {
-            let place = member.read(&mut rest).map_err(|_| garbled())?;
             let (anchor, word, parent) = match decode(&mut rest).map_err(|_| garbled())? {
                 Errand::Offer(anchor, word) => (anchor, word, None),
                 Errand::OfferAlongEdge(anchor, word, parent) => (anchor, word, Some(parent)),
-                Errand::Audit(theirs) => {
-                    self.compare(theirs, from, shared, member)?;
+                Errand::Audit(theirs, length) => {
+                    let state;
+                    (state, rest) = rest.split_at_checked(length).ok_or_else(garbled)?;
+                    if self.digest(state, shared).map_err(|_| garbled())? != theirs {
+                        let rank = shared.partition.rank;
+                        let reason = format!("has another model than rank {rank}: {UNLIKE}");
+                        return Err(self.link.fail(from, &reason).into());
+                    }
                     continue;
                 }
             };
-            *place = Place::new(depth, Path { anchor, word });
+            *member.read(&mut rest).map_err(|_| garbled())? =
+                Place::new(depth, Path { anchor, word });
             let edge = parent.and_then(|parent| {
                 Some((member.notes().recorder.as_mut()?).add_arrival(from, Id::from_word(parent)))
             });
@@ -233,32 +244,12 @@ impl<'a> Couriers<'a> {
         }
     }
 
-    /// Audits the last open state, and drops it.
-    fn compare(
-        &self,
-        theirs: u64,
-        from: usize,
-        shared: &Shared<'_>,
-        member: &mut Member<'_>,
-    ) -> Result<()> {
-        let ours = digest(member, shared);
-        member.truncate(Pile::Open, member.len(Pile::Open) - 1);
-        if ours == theirs {
-            return Ok(());
-        }
-        let reason = format!(
-            "has another model than rank {}: the two do not visit a state alike",
-            shared.partition.rank
-        );
-        Err(self.link.fail(from, &reason).into())
+    /// All panics that are caught have the same digest.
+    fn digest(&self, mut state: &[u8], shared: &Shared<'_>) -> Result<u64> {
+        let mut digest = Ok(u64::MAX);
+        (shared.settings).catches(&mut || digest = self.model.digest(&mut state));
+        digest
     }
-}
-
-/// That of the last open state. All panics that are caught have the same.
-fn digest(member: &Member<'_>, shared: &Shared<'_>) -> u64 {
-    let mut digest = u64::MAX;
-    shared.settings.catches(&mut || digest = member.digest());
-    digest
 }
 
 impl Peers for Couriers<'_> {
@@ -296,7 +287,9 @@ impl Peers for Couriers<'_> {
             return Ok(());
         }
         let (number, start) = (last.number + 1, Instant::now());
-        let errand = Errand::Audit(digest(member, shared));
+        self.write(&mut desk.writer, member, (Pile::Open, index), shared)?;
+        let state = &desk.writer.frame;
+        let errand = Errand::Audit(self.digest(state, shared)?, state.len());
         let quick_at = (start.elapsed() < QUICK_AUDIT).then_some(depth);
         desk.last_audit = Audit {
             number,
@@ -304,8 +297,7 @@ impl Peers for Couriers<'_> {
             quick_at,
         };
         let to = (rank + 1 + number % (ranks - 1)) % ranks;
-        self.write(&mut desk.writer, member, (Pile::Open, index), shared)?;
-        self.post(to, &mut desk.drafts[to], &desk.writer.frame, &errand)
+        self.post(to, &mut desk.drafts[to], state, &errand)
     }
 
     /// A member that is held back goes on taking parcels, so no two processes wait for each other.

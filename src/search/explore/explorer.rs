@@ -308,10 +308,6 @@ impl<M: Model> Explore for Explorer<'_, M> {
         plain_hash(&self.last_open().state)
     }
 
-    fn digest(&self) -> u64 {
-        self.space.digest(&self.last_open().state)
-    }
-
     fn retrace(&self, way: &Way) -> Option<u64> {
         Some(plain_hash(self.space.trace(way)?.last_state()))
     }

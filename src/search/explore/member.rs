@@ -124,9 +124,6 @@ pub(crate) trait Explore: Send {
     /// The plain hash of the last open state.
     fn hash(&self) -> u64;
 
-    /// A hash of all that a visit would learn of the last open state.
-    fn digest(&self) -> u64;
-
     /// The plain hash of the state to which the model goes this way, if it can.
     fn retrace(&self, way: &Way) -> Option<u64>;
 

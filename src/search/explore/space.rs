@@ -5,12 +5,11 @@ use std::sync::{Mutex, MutexGuard};
 
 use crossbeam_utils::CachePadded;
 
-use super::explorer::{failure_hash, plain_hash};
 use super::member::{Place, Slot, Way};
 use super::seams::Codec;
 use super::shared::{Setup, Shape, Shared};
 use crate::search::limits::lock;
-use crate::search::model::{Model, Property, Trace, apply, canonical, enabled, may_have_symmetry};
+use crate::search::model::{Model, Property, Trace, may_have_symmetry};
 use crate::search::seen::{Sample, Seen};
 
 pub(super) struct Pending<S> {
@@ -93,29 +92,6 @@ impl<'a, M: Model> Space<'a, M> {
         let mut shelf = self.shelf(shelf);
         shelf.vacant.push(index);
         mem::take(&mut shelf.pieces[index])
-    }
-
-    /// Stands for all that a visit learns of `state`, in whatever order its actions come.
-    #[cold]
-    pub(super) fn digest(&self, state: &M::State) -> u64 {
-        let (model, mut words) = (self.model, Vec::new());
-        if let Some(broken) = self.invariants.iter().position(|each| !each.holds(state)) {
-            return broken as u64;
-        }
-        for property in self.sometimes.iter().chain(&self.marked) {
-            words.push(property.holds(state).into());
-        }
-        let (mut sum, mut moves) = (0_u64, false);
-        for action in enabled(model, state) {
-            let (successor, outcome) = apply(model, state, &action);
-            moves |= outcome.is_err() || successor != *state;
-            sum = sum.wrapping_add(match outcome {
-                Ok(()) => plain_hash(&canonical(model, &successor)),
-                Err(failure) => failure_hash(plain_hash(&successor), &failure),
-            });
-        }
-        words.extend([sum, (moves || model.is_end(state)).into()]);
-        plain_hash(&words)
     }
 
     /// Has the model go a way again. Returns `None` if it does not.

@@ -20,6 +20,7 @@ use super::path::{self, Path};
 use super::shared::Traces;
 use super::space::{Pending, Space};
 use crate::search::model::Model;
+use crate::search::seen;
 
 impl<M: Model> Space<'_, M> {
     /// Tests the invariants and the `sometimes` properties. It breaks if an invariant fails.
@@ -113,6 +114,7 @@ impl<M: Model> Explorer<'_, M> {
             0
         };
         let is_plain = !shared.is_symmetric && shared.partition.ranks == 1;
+        let is_simple = is_plain && !has_path && !shared.settings.fingerprints;
         // A successor that equals its state is also just one that has been seen. So once an action has
         // moved, it pays to compare only in a model that has such actions.
         let compares = !owns_memory || self.has_stayed || self.notes.done.visits % 64 == 0;
@@ -154,6 +156,13 @@ impl<M: Model> Explorer<'_, M> {
                 self.notes.add_finding(Sight::FailedStep, origin, hash);
                 continue;
             } else if shared.is_ending.load(Relaxed) {
+                continue;
+            }
+            if is_simple {
+                let (hash, state) = (seen::hash(&successor), successor);
+                if !self.recent.repeats(hash, &state) {
+                    self.add(hash, Pending { state, place }, edge)?;
+                }
                 continue;
             }
             let hash = match shared.is_symmetric {

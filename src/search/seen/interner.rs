@@ -2,7 +2,7 @@
 
 use super::arena::Arena;
 use super::hints::Extent;
-use super::table::{Table, Vacancy};
+use super::table::{NO_GUESS, Table, Vacancy};
 use crate::search::limits::Monitor;
 use crate::search::model::Limit;
 
@@ -41,18 +41,25 @@ impl<K: Eq> Interner<K> {
         self.table.extent()
     }
 
-    /// Starts to load the keys that these hashes are likeliest to belong to.
+    /// Starts to load the keys that these hashes are likeliest to belong to, and notes their indices.
     #[inline]
-    pub(super) fn prefetch_keys(&self, hashes: &[u64]) {
-        // Without a branch: the first key is as good as none.
-        let guess = |hash| self.table.guess(hash).wrapping_add(1).saturating_sub(1);
-        (hashes.iter()).for_each(|&hash| self.keys.prefetch(guess(hash) as usize));
+    pub(super) fn guess(&self, hashes: &[u64], guesses: &mut [u32; BATCH]) {
+        for (&hash, guess) in hashes.iter().zip(guesses) {
+            *guess = self.table.guess(hash);
+            // Without a branch: the first key is as good as none.
+            self.keys
+                .prefetch(guess.wrapping_add(1).saturating_sub(1) as usize);
+        }
     }
 
     /// The index of `key`, or else the slot where it belongs.
     #[inline]
-    pub(super) fn find(&self, key: &K, hash: u64) -> Result<u32, Vacancy> {
-        (self.table).find(hash, |index| self.keys.get(index as usize) == Some(key))
+    pub(super) fn find(&self, key: &K, hash: u64, guess: u32) -> Result<u32, Vacancy> {
+        let is_equal = |index: u32| self.keys.get(index as usize) == Some(key);
+        match guess != NO_GUESS && is_equal(guess) {
+            true => Ok(guess),
+            false => self.table.find(hash, &is_equal),
+        }
     }
 
     /// Adds a key that was not found, and returns its index.

@@ -6,6 +6,7 @@
 mod arena;
 mod fingerprint;
 mod fingerprint_set;
+mod hash;
 #[allow(unsafe_code)]
 mod hints;
 mod interner;
@@ -13,15 +14,15 @@ mod recent;
 mod sample;
 mod table;
 
-use std::hash::{BuildHasher, Hash};
+use std::hash::Hash;
 use std::sync::{Mutex, MutexGuard, TryLockError};
 
 use crossbeam_utils::CachePadded;
-use foldhash::quality::FixedState;
 
 pub(crate) use self::arena::Arena;
 pub(crate) use self::fingerprint::{Fingerprinter, collision_chance};
 use self::fingerprint_set::FingerprintSet;
+pub(crate) use self::hash::hash;
 pub(crate) use self::hints::Extent;
 pub(crate) use self::interner::BATCH;
 use self::interner::Interner;
@@ -99,13 +100,6 @@ impl Answers {
             extent,
         }
     }
-}
-
-/// The hash of a state that is kept whole, for which a collision costs only time. Bits 0 to 31 choose
-/// a slot, those from 32 up a shard, and those from 63 down make the tag.
-#[inline]
-pub(crate) fn hash(state: &impl Hash) -> u64 {
-    FixedState::default().hash_one(state)
 }
 
 pub(crate) struct Seen<S> {
@@ -189,10 +183,10 @@ impl<S: Clone + Eq + Hash> Shard<S> {
         };
         known.reserve(hashes.len(), hash, monitor)?;
         answers.extent = known.extent();
-        known.prefetch_keys(hashes);
+        known.guess(hashes, &mut answers.indices);
         for (at, (&hash, index)) in hashes.iter().zip(&mut answers.indices).enumerate() {
             let (state, parent) = candidate(at);
-            *index = known.find(state, hash).unwrap_or_else(|vacancy| {
+            *index = known.find(state, hash, *index).unwrap_or_else(|vacancy| {
                 answers.are_new |= 1 << at;
                 parents.iter_mut().for_each(|all| all.push(parent));
                 known.add(state.clone(), hash, vacancy)
@@ -219,9 +213,9 @@ impl Hashes {
             Self::Indexed(known) => {
                 known.reserve(all.len(), |&key| key, monitor)?;
                 answers.extent = known.extent();
-                known.prefetch_keys(all);
+                known.guess(all, &mut answers.indices);
                 for (at, (&hash, index)) in all.iter().zip(&mut answers.indices).enumerate() {
-                    *index = known.find(&hash, hash).unwrap_or_else(|vacancy| {
+                    *index = known.find(&hash, hash, *index).unwrap_or_else(|vacancy| {
                         answers.are_new |= 1 << at;
                         known.add(hash, hash, vacancy)
                     });

@@ -9,7 +9,7 @@ use super::hints::{self, Extent};
 /// Slots come in runs of this many. A probe starts at the front of a run, and seldom leaves it.
 const RUN: usize = 8;
 
-const NO_GUESS: u32 = u32::MAX;
+pub(super) const NO_GUESS: u32 = u32::MAX;
 
 /// An empty slot.
 pub(super) struct Vacancy(usize);
@@ -29,7 +29,8 @@ impl Run {
     /// Slots fill from the front.
     #[inline]
     fn used(&self) -> usize {
-        self.0.iter().map(|&slot| u32::from(slot != 0)).sum::<u32>() as usize
+        let bits = (0..RUN).fold(0_u32, |bits, at| bits | u32::from(self.0[at] != 0) << at);
+        bits.trailing_ones() as usize
     }
 }
 
@@ -94,13 +95,14 @@ impl Table {
     }
 
     /// The index with this hash for which `is_equal` holds, or else the slot where it belongs.
-    #[inline]
-    pub(super) fn find(&self, hash: u64, is_equal: impl Fn(u32) -> bool) -> Result<u32, Vacancy> {
-        let (number, guess) = (self.wrap(hash as usize), self.guess(hash));
-        match self.runs[number].used() {
-            used @ ..RUN if guess == NO_GUESS => Err(Vacancy(number * RUN + used)),
-            _ if guess != NO_GUESS && is_equal(guess) => Ok(guess),
-            _ => self.probe(hash, &is_equal),
+    #[inline(always)]
+    pub(super) fn find(&self, hash: u64, is_equal: &dyn Fn(u32) -> bool) -> Result<u32, Vacancy> {
+        let (number, tag) = (self.wrap(hash as usize), self.tag(hash));
+        let run = &self.runs[number];
+        let has_tag = (run.0.iter()).fold(false, |any, &slot| any | (slot & !self.mask == tag));
+        match run.used() {
+            used @ ..RUN if !has_tag => Err(Vacancy(number * RUN + used)),
+            _ => self.probe(hash, is_equal),
         }
     }
 

@@ -1,0 +1,57 @@
+//! What a model does, as hashes that processes can compare.
+
+use serde::de::DeserializeOwned;
+
+use crate::search::checkpoint::encoding::decode;
+use crate::search::explore::{Result, failure_hash, plain_hash};
+use crate::search::model::{Model, apply, canonical, enabled};
+
+const SAMPLE: usize = 256;
+
+pub(super) trait Behaviour: Sync {
+    /// Adds the hashes of the initial states and the first that follow, breadth-first and with repeats.
+    fn sample(&self, hashes: &mut Vec<u64>);
+
+    /// Takes a state from the front of `bytes`. The result stands for all that its visit learns, in
+    /// whatever order its actions come.
+    fn digest(&self, bytes: &mut &[u8]) -> Result<u64>;
+}
+
+impl<M: Model<State: DeserializeOwned>> Behaviour for M {
+    fn sample(&self, hashes: &mut Vec<u64>) {
+        let (mut states, invariants) = (self.initial_states(), self.invariants());
+        while let Some(from) = states.get(hashes.len()).cloned() {
+            let hash = plain_hash(&from);
+            let is_wanted = states.len() < SAMPLE && !hashes.contains(&hash);
+            hashes.push(hash);
+            if is_wanted && invariants.iter().all(|each| each.holds(&from)) {
+                for action in enabled(self, &from).iter().take(SAMPLE) {
+                    if let (state, Ok(())) = apply(self, &from, action) {
+                        states.push(state);
+                    }
+                }
+            }
+        }
+    }
+
+    fn digest(&self, bytes: &mut &[u8]) -> Result<u64> {
+        let (state, mut words) = (&decode(bytes)?, Vec::new());
+        if let Some(broken) = self.invariants().iter().position(|each| !each.holds(state)) {
+            return Ok(broken as u64);
+        }
+        for property in self.sometimes().iter().chain(&self.goals()) {
+            words.push(property.holds(state).into());
+        }
+        let (mut sum, mut moves) = (0_u64, false);
+        for action in enabled(self, state) {
+            let (successor, outcome) = apply(self, state, &action);
+            moves |= outcome.is_err() || successor != *state;
+            sum = sum.wrapping_add(match outcome {
+                Ok(()) => plain_hash(&canonical(self, &successor)),
+                Err(failure) => failure_hash(plain_hash(&successor), &failure),
+            });
+        }
+        words.extend([sum, (moves || self.is_end(state)).into()]);
+        Ok(plain_hash(&words))
+    }
+}
