@@ -144,9 +144,9 @@ impl Search<'_> {
     ///
     /// All call this with the same model, and all get the same verdict, counts and traces.
     /// They must agree on [`fingerprints`](Self::fingerprints), on
-    /// [`catch_panics`](Self::catch_panics), and on the limits on states and depth, which count for all
-    /// together. The other settings are each one's own, and a limit or a
-    /// stop in one ends the search in all.
+    /// [`catch_panics`](Self::catch_panics), and on the limits on states and depth, which count for
+    /// all together. The other settings are each one's own, and a limit or a stop in one ends the
+    /// search in all.
     ///
     /// # Errors
     ///
