@@ -94,8 +94,8 @@ impl<'a> Search<'a> {
     ///
     /// If two states have the same hash, one is missed. The report gives the
     /// [chance](Report::collision_chance) of that, provided that the state's `Hash` covers all that
-    /// its `Eq` compares, as a derived one does. The search tests that on a sample of
-    /// 3,072 states, which it keeps whole.
+    /// its `Eq` compares, as a derived one does. The search tests that on a sample of about
+    /// 3,000 states, which it keeps whole, or of fewer if they are large.
     pub fn fingerprints(mut self) -> Self {
         self.0.settings.fingerprints = true;
         self
@@ -122,7 +122,8 @@ impl<'a> Search<'a> {
     }
 
     /// Gives up after about this long. A call into the model is never interrupted. The visits that
-    /// only test the model, as a checkpoint resumes or a cluster forms, do not count.
+    /// only test the model as a checkpoint resumes do not count, nor does the time in which a
+    /// cluster forms.
     ///
     /// If an assertion has failed in the level that this cuts short, it is reported, although the
     /// rest of the level might have given a trace that is one step shorter.

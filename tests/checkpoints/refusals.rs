@@ -3,6 +3,8 @@
 use std::fs;
 use std::path::Path;
 use std::sync::Once;
+use std::thread;
+use std::time::Duration;
 
 use pending_queue::search::CheckpointError::{self, *};
 use pending_queue::search::{Checkpoint, Failure, Model, Search};
@@ -309,5 +311,21 @@ fn an_edit_to_one_narrow_level_of_a_large_search_is_refused() {
         ..cube(60)
     };
     let error = refusal(folder.path(), || edited.run(Search::new(), folder.path()));
+    assert!(error.to_string().contains("does not behave"), "{error}");
+}
+
+#[test]
+fn neither_a_time_limit_nor_slow_visits_hide_an_edit_to_the_last_level() {
+    let folder = tempdir().unwrap();
+    cube(20).finish(Search::new, folder.path());
+    let edited = Cube {
+        leaves_from: Some(3 * 19),
+        on_visit: Some(&|| thread::sleep(Duration::from_millis(8))),
+        ..cube(20)
+    };
+    let search = Search::new().max_time(Duration::from_millis(600));
+    let error = refusal(folder.path(), || {
+        edited.run(search.workers(1), folder.path())
+    });
     assert!(error.to_string().contains("does not behave"), "{error}");
 }

@@ -163,6 +163,18 @@ fn runs_that_each_have_time_for_one_level_finish_the_search() {
     });
 }
 
+#[test]
+fn the_wait_for_a_late_process_does_not_count_towards_the_time_limit() {
+    watched(|| {
+        let outcomes = together(2, |rank, cluster| {
+            thread::sleep(Duration::from_secs(3) * rank as u32);
+            let search = Search::new().max_time(Duration::from_secs(2));
+            search.run_on(&Grid(3, &|_| {}), cluster)
+        });
+        outcomes.into_iter().for_each(|it| assert_whole(it, 3));
+    });
+}
+
 fn fill_bags(folder: &TempDir, depth: u64) -> [u64; 2] {
     let mut reports = together(2, |_, cluster| {
         let cluster = cluster.checkpoint(Checkpoint::new(folder.path(), "bag"));
@@ -191,6 +203,27 @@ fn the_kept_checkpoint_with_hash_sets_resumes_even_after_a_crash() {
         assert_eq!(fill_bags(&copy(&kept), 8), [163, 256]);
         let crashed = copy(&kept);
         shorten(&crashed, "rank-1/saves", RECORD);
+        let before = contents(crashed.path());
         assert_eq!(fill_bags(&crashed, 8), [93, 256]);
+        // An old copy would look the same as this crash, so rank 0's last save is set aside.
+        let rank = crashed.path().join("rank-0");
+        let names = fs::read_dir(&rank)
+            .unwrap()
+            .map(|it| it.unwrap().file_name());
+        let start = names.filter_map(|it| {
+            it.to_str()?
+                .strip_prefix("cut-1.frames-from-")?
+                .parse()
+                .ok()
+        });
+        let start: usize = start.last().unwrap();
+        let read = |name: &str| fs::read(rank.join(name)).unwrap();
+        let frames = [
+            &read("frames")[..start],
+            &read(&format!("cut-1.frames-from-{start}")),
+        ]
+        .concat();
+        assert_eq!(frames, before[Path::new("rank-0/frames")]);
+        assert_eq!(read("cut-1.saves"), before[Path::new("rank-0/saves")]);
     });
 }

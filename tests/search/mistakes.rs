@@ -1,5 +1,6 @@
 //! Models that hash too little, panic, or need a large stack.
 
+use std::hash::{Hash, Hasher};
 use std::hint::black_box;
 use std::panic::{self, AssertUnwindSafe};
 use std::thread;
@@ -24,6 +25,56 @@ fn a_hash_that_merges_one_state_in_two_hundred_is_refused() {
             };
             let refused = Verdict::Refused(Refusal::FingerprintCollision);
             assert_eq!(search.workers(workers).run(&model).verdict, refused);
+        }
+    });
+}
+
+/// A binary tree in which one leaf in 25,500 has 255 twins, so that one state in 200 is merged.
+struct Crowds;
+
+/// Its `Hash` leaves out the second number.
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Crowded(u32, u8);
+
+impl Hash for Crowded {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.0.hash(hasher);
+    }
+}
+
+impl Model for Crowds {
+    type State = Crowded;
+    type Action = Crowded;
+
+    fn initial_states(&self) -> Vec<Crowded> {
+        vec![Crowded(1, 0)]
+    }
+
+    fn actions(&self, &Crowded(node, _): &Crowded, actions: &mut Vec<Crowded>) {
+        if node < 1 << 18 {
+            actions.extend([Crowded(2 * node, 0), Crowded(2 * node + 1, 0)]);
+        } else if node % 25_500 == 0 {
+            actions.extend((1..=255).map(|twin| Crowded(node, twin)));
+        }
+    }
+
+    fn apply(&self, state: &mut Crowded, to: &Crowded) -> Result<(), Failure> {
+        state.clone_from(to);
+        Ok(())
+    }
+
+    fn is_end(&self, _: &Crowded) -> bool {
+        true
+    }
+}
+
+#[test]
+fn a_hash_that_merges_states_in_a_few_large_groups_is_refused() {
+    watched(|| {
+        for (seed, workers) in (0..12).zip(WORKERS.into_iter().cycle()) {
+            let search = Search::new().fingerprints().fingerprint_seed(seed);
+            let refused = Verdict::Refused(Refusal::FingerprintCollision);
+            assert_eq!(search.workers(workers).run(&Crowds).verdict, refused);
         }
     });
 }

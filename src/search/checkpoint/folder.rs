@@ -128,6 +128,30 @@ fn make(folder: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Copies `saves`, and `frames` from byte `start` on, to files that no search reads or changes.
+pub(super) fn set_aside(frames: &Locked, start: u64) -> Result<()> {
+    let named = |number, what: &str| frames.path.with_file_name(format!("cut-{number}.{what}"));
+    let number = (1_u64..)
+        .take_while(|&it| named(it, SAVES).exists())
+        .count()
+        + 1;
+    let copy = |mut from: &File, to: PathBuf| {
+        let mut file = File::create(&to).at(&to)?;
+        (io::copy(&mut from, &mut file).and_then(|_| file.sync_all())).at(&to)
+    };
+    (&frames.file)
+        .seek(SeekFrom::Start(start))
+        .at(&frames.path)?;
+    copy(
+        &frames.file,
+        named(number as u64, &format!("frames-from-{start}")),
+    )?;
+    let saves = frames.path.with_file_name(SAVES);
+    copy(&File::open(&saves).at(&saves)?, named(number as u64, SAVES))?;
+    frames.path.parent().into_iter().for_each(flush);
+    Ok(())
+}
+
 /// Not every system can open a folder, or flush one.
 fn flush(folder: &Path) {
     let _ = File::open(folder).and_then(|folder| folder.sync_all());

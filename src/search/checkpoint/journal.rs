@@ -103,10 +103,14 @@ impl Journal {
         Ok(())
     }
 
-    /// Drops all that follows the first `saves` saves. It must come before the first `append`.
+    /// Drops all that follows the first `saves` saves, and keeps a copy if that has a whole one. It
+    /// must come before the first `append`.
     pub(crate) fn rewind(&self, saves: u64) -> Result<()> {
         let mut files = self.files();
         let end = files.saves.end_of(saves as usize);
+        if files.saves.marks.len() > saves as usize {
+            folder::set_aside(&files.frames, end.length)?;
+        }
         files.saves.truncate(saves as usize)?;
         let Locked { file, path } = &files.frames;
         folder::shorten(file, end.length).at(path)?;

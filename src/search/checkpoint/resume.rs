@@ -17,6 +17,7 @@ use crate::search::limits::lock;
 use crate::search::seen::Storage;
 
 /// The first states are visited again, and then one in this many, or fewer in a large search.
+/// So is one of each level, or of every few in a deep search.
 const SAMPLE_PERIOD: u64 = 64;
 const MOST_SAMPLES: u64 = 1024;
 /// So are more, until the test has taken this long.
@@ -72,12 +73,11 @@ struct Sample {
     index: usize,
 }
 
-/// The last two get only spare time.
+/// The last gets only spare time.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Reason {
-    Period,
-    FirstOfLevel,
-    SmallSearch,
+    Due,
+    Spare,
 }
 
 type Job<'j> = dyn Fn(&mut Member<'_>, u64) -> Result<()> + Sync + 'j;
@@ -222,7 +222,7 @@ impl Resumption<'_> {
         let (shared, count, mut marks) = (self.run.shared, member.len(Pile::Open), Vec::new());
         let first = self.loaded.fetch_add(count as u64, Relaxed);
         let dense = (self.contents.states / MOST_SAMPLES).max(1);
-        let mut is_first = true;
+        let (level_period, mut is_first) = (1 + self.contents.depth / MOST_SAMPLES, true);
         for index in (0..count).rev().take_while(|_| !shared.is_over()) {
             let place = *member.place(Pile::Open, index);
             if place.depth == 0 && !self.initial.contains(&member.hash()) {
@@ -236,12 +236,12 @@ impl Resumption<'_> {
                 let number = first + index as u64;
                 let is_new_level =
                     mem::take(&mut is_first) && lock(&self.depths).insert(place.depth);
-                let reason = if number < SAMPLE_PERIOD || number % dense.max(SAMPLE_PERIOD) == 0 {
-                    Some(Reason::Period)
-                } else if is_new_level {
-                    Some(Reason::FirstOfLevel)
-                } else {
-                    (number % dense == 0).then_some(Reason::SmallSearch)
+                let is_due = number < SAMPLE_PERIOD
+                    || number % dense.max(SAMPLE_PERIOD) == 0
+                    || is_new_level && u64::from(place.depth) % level_period == 0;
+                let reason = match is_due {
+                    true => Some(Reason::Due),
+                    false => (is_new_level || number % dense == 0).then_some(Reason::Spare),
                 };
                 if let Some(reason) = reason {
                     lock(&self.samples).push(Sample {
@@ -276,8 +276,7 @@ impl Resumption<'_> {
                 block,
                 index,
             } = samples[number as usize];
-            let time = shared.monitor.now() - start;
-            if time > shared.settings.max_time || time > SPARE_TIME && reason != Reason::Period {
+            if reason == Reason::Spare && shared.monitor.now() - start > SPARE_TIME {
                 return Ok(());
             }
             self.archive.read(member, block)?;

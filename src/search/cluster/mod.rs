@@ -196,7 +196,8 @@ fn search(
     (launch.monitor).off_the_clock(|| launch.settings.catches(&mut || model.sample(&mut hashes)));
     let job = join::job(&cluster, launch, &hashes);
     let is_stopped = || launch.monitor.interruption() == Some(Limit::Stopped);
-    let Some(sockets) = join::join(&cluster, job, &is_stopped)? else {
+    let joined = (launch.monitor).off_the_clock(|| join::join(&cluster, job, &is_stopped));
+    let Some(sockets) = joined? else {
         return Ok(());
     };
     drop(cluster.listener);

@@ -10,7 +10,7 @@ use super::path::Path;
 use super::seams::Result;
 use super::space::{Pending, Space};
 use crate::search::model::{Failure, Model};
-use crate::search::seen::{self, Answers, BATCH, Extent, Fingerprinter, Id, Recent, Storage};
+use crate::search::seen::{self, Answers, BATCH, Extent, Fingerprinter, Gap, Id, Recent, Storage};
 
 /// How many batches a worker gathers for a busy shard before it waits for the lock.
 const BACKLOG: usize = 64;
@@ -42,7 +42,7 @@ pub(crate) struct Explorer<'a, M: Model> {
     batches: Vec<Batch<M::State>>,
     /// The canonical form of the state that was hashed last, if the seen set keeps those.
     form: Option<M::State>,
-    fingerprinter: Option<Fingerprinter>,
+    fingerprinter: Option<(Fingerprinter, Gap)>,
 }
 
 /// [`seen::hash`], for where its speed does not matter.
@@ -70,7 +70,12 @@ impl<'a, M: Model> Explorer<'a, M> {
                 extent,
             });
         }
-        let fingerprinter = || Fingerprinter::new(shared.settings.fingerprint_seed);
+        let fingerprinter = || {
+            (
+                Fingerprinter::new(shared.settings.fingerprint_seed),
+                Gap::default(),
+            )
+        };
         Box::new(Self {
             space,
             notes: Notes::new(index, shared),
@@ -92,13 +97,13 @@ impl<'a, M: Model> Explorer<'a, M> {
     /// The hash under which the seen set knows `state`, in a search without symmetry.
     #[inline(always)]
     pub(super) fn hash_as_it_is(&mut self, state: &M::State) -> ControlFlow<(), u64> {
-        let Some(fingerprinter) = &mut self.fingerprinter else {
+        let Some((fingerprinter, gap)) = &mut self.fingerprinter else {
             return Continue(seen::hash(state));
         };
         let (fingerprint, Space { sample, shared, .. }) =
             (fingerprinter.fingerprint(state), self.space);
-        if sample.wants(fingerprint)
-            && (sample.test(fingerprint, state, fingerprinter.hashed(), shared.monitor)).is_err()
+        if sample.wants(fingerprint, gap)
+            && (sample.test(fingerprint, state, fingerprinter.hashed(), gap)).is_err()
         {
             shared.has_collision.store(true, Relaxed);
             return Break(());

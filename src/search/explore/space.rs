@@ -63,7 +63,7 @@ impl<'a, M: Model> Space<'a, M> {
             sometimes: model.sometimes(),
             marked,
             seen: Seen::new(shared.storage, shared.shards),
-            sample: Sample::new(),
+            sample: Sample::new(shared.settings.max_memory),
             codec,
             shelves,
             shared,

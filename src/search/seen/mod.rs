@@ -27,7 +27,7 @@ pub(crate) use self::hints::Extent;
 pub(crate) use self::interner::BATCH;
 use self::interner::Interner;
 pub(crate) use self::recent::Recent;
-pub(crate) use self::sample::Sample;
+pub(crate) use self::sample::{Gap, Sample};
 use self::table::Table;
 use super::limits::{Monitor, lock};
 use super::model::Limit;
