@@ -2,13 +2,16 @@
 
 pub mod adapter;
 pub mod driver;
+pub mod forks;
 pub mod ours;
 pub mod peers;
 pub mod probe;
+pub mod puzzle;
 pub mod searches;
 pub mod solo;
 pub mod streams;
 mod suite;
+pub mod tree_sum;
 pub mod trees;
 pub mod uts;
 

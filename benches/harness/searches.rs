@@ -4,6 +4,7 @@ use std::iter::Sum;
 use std::ops::Add;
 
 use crate::driver::Counter;
+use crate::forks::{Fork, Plain};
 use crate::is_measuring;
 use crate::trees::Tree;
 
@@ -12,9 +13,9 @@ use crate::trees::Tree;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Counts {
     nodes: u32,
-    /// The Fibonacci number, the solutions, or the leaves.
+    /// The Fibonacci number, the sum, the solutions, or the leaves.
     answer: u64,
-    /// Of the deepest leaf. Only Unbalanced Tree Search keeps it.
+    /// Of the deepest leaf or solution, where that is published.
     depth: u16,
 }
 
@@ -60,11 +61,16 @@ pub trait Search: Copy + Send + Sync {
     fn expected(self) -> Counts;
     fn root(self) -> Self::Node;
 
+    /// As [`Tree::stages`].
+    fn stages(self) -> impl Iterator<Item = Self> {
+        std::iter::once(self)
+    }
+
     /// Counts `node`, and pushes its children.
     fn visit(self, counts: &mut Counts, node: Self::Node, push: impl FnMut(Self::Node));
 
-    /// Counts the subtree of `node` with `rayon::join`.
-    fn fork(self, node: Self::Node) -> Counts;
+    /// Counts the subtree of `node` by a recursion that forks.
+    fn fork<F: Fork>(self, scope: &mut F::Scope<'_>, node: Self::Node) -> Counts;
 }
 
 impl<S: Search> Tree for S {
@@ -77,6 +83,10 @@ impl<S: Search> Tree for S {
 
     fn size(self) -> u64 {
         self.expected().count()
+    }
+
+    fn stages(self) -> impl Iterator<Item = Self> {
+        Search::stages(self)
     }
 
     fn capacity(self) -> u64 {
@@ -99,11 +109,12 @@ impl<S: Search> Tree for S {
 }
 
 #[inline(always)]
-pub(crate) fn join(
-    left: impl FnOnce() -> Counts + Send,
-    right: impl FnOnce() -> Counts + Send,
+pub(crate) fn join<F: Fork>(
+    scope: &mut F::Scope<'_>,
+    left: impl FnOnce(&mut F::Scope<'_>) -> Counts + Send,
+    right: impl FnOnce(&mut F::Scope<'_>) -> Counts + Send,
 ) -> Counts {
-    let (left, right) = rayon::join(left, right);
+    let (left, right) = F::join(scope, left, right);
     left + right
 }
 
@@ -145,16 +156,22 @@ impl Search for Fibonacci {
         }
     }
 
-    fn fork(self, n: u64) -> Counts {
+    fn fork<F: Fork>(self, scope: &mut F::Scope<'_>, n: u64) -> Counts {
         /// The number, and the calls made. A pair comes back in registers.
-        fn fib(n: u64) -> (u64, u32) {
+        fn fib<F: Fork>(scope: &mut F::Scope<'_>, n: u64) -> (u64, u32) {
             if n < 2 {
                 return (n, 1);
+            } else if F::is_cut_off(scope) {
+                return fib::<Plain>(&mut (), n);
             }
-            let (left, right) = rayon::join(move || fib(n - 1), move || fib(n - 2));
+            let (left, right) = F::join(
+                scope,
+                move |scope| fib::<F>(scope, n - 1),
+                move |scope| fib::<F>(scope, n - 2),
+            );
             (left.0 + right.0, left.1 + right.1 + 1)
         }
-        let (number, calls) = fib(n);
+        let (number, calls) = fib::<F>(scope, n);
         Counts::new(calls, number, 0)
     }
 }
@@ -205,14 +222,22 @@ impl Queens {
         self.all & !(columns | rising | falling)
     }
 
-    fn fork_over(self, board: Board, mut free: u16) -> Counts {
+    fn recurse(self, counts: &mut Counts, board: Board) {
+        let mut free = self.examine(counts, board);
+        while free != 0 {
+            self.recurse(counts, board.place(&mut free));
+        }
+    }
+
+    fn fork_over<F: Fork>(self, scope: &mut F::Scope<'_>, board: Board, mut free: u16) -> Counts {
         let child = board.place(&mut free);
         if free == 0 {
-            return self.fork(child);
+            return self.fork::<F>(scope, child);
         }
-        join(
-            move || self.fork(child),
-            move || self.fork_over(board, free),
+        join::<F>(
+            scope,
+            move |scope| self.fork::<F>(scope, child),
+            move |scope| self.fork_over::<F>(scope, board, free),
         )
     }
 }
@@ -245,11 +270,15 @@ impl Search for Queens {
     }
 
     #[inline]
-    fn fork(self, board: Board) -> Counts {
+    fn fork<F: Fork>(self, scope: &mut F::Scope<'_>, board: Board) -> Counts {
         let mut counts = Counts::default();
+        if F::is_cut_off(scope) {
+            self.recurse(&mut counts, board);
+            return counts;
+        }
         match self.examine(&mut counts, board) {
             0 => counts,
-            free => counts + self.fork_over(board, free),
+            free => counts + self.fork_over::<F>(scope, board, free),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::cell::LazyCell;
 use std::hint::black_box;
+use std::iter;
 use std::ops::ControlFlow;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
@@ -22,6 +23,11 @@ pub trait Tree: Copy + Sync {
     fn name(self) -> String;
     fn size(self) -> u64;
     fn root(self) -> Self::Task;
+
+    /// The trees to walk in its place, one after another.
+    fn stages(self) -> impl Iterator<Item = Self> {
+        iter::once(self)
+    }
 
     /// For [`Shape::capacity`]. Breadth first, that is more than the widest level, since st3 frees
     /// no slot while a thief is stalled in a steal.
@@ -58,8 +64,7 @@ impl<T: Tree> Workload for Walk<T> {
     }
 
     fn time<A: Adapter<T::Task>>(&self, team: &mut [CachePadded<A>], rounds: u64) -> Duration {
-        let tree = self.tree;
-        let round = |_| {
+        let stage = |tree: T| {
             team[0].push(tree.root());
             let progress = Progress::new(tree.size());
             let (elapsed, tallies) = on_threads(team, |_, worker| {
@@ -70,14 +75,23 @@ impl<T: Tree> Workload for Walk<T> {
             tree.check(tallies);
             elapsed
         };
-        (0..rounds).map(round).sum()
+        (0..rounds)
+            .flat_map(|_| self.tree.stages())
+            .map(stage)
+            .sum()
     }
 }
 
 impl<T: Tree> Walk<T> {
     /// One round with the library's own threads, sleeping and termination.
     pub fn time_run(&self, queue: &PendingQueue<T::Task>) -> Duration {
-        let tree = self.tree;
+        self.tree
+            .stages()
+            .map(|tree| self.time_stage(tree, queue))
+            .sum()
+    }
+
+    fn time_stage(&self, tree: T, queue: &PendingQueue<T::Task>) -> Duration {
         queue.push(tree.root());
         let start = Instant::now();
         let report = queue.crew(self.threads).run_with(

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::forks::Fork;
 use crate::is_measuring;
 use crate::searches::{Counts, Search, join};
 
@@ -119,15 +120,21 @@ impl UtsSearch {
         children
     }
 
-    fn fork_over(self, parent: &Node, children: Range<u32>) -> Counts {
+    fn fork_over<F: Fork>(
+        self,
+        scope: &mut F::Scope<'_>,
+        parent: &Node,
+        children: Range<u32>,
+    ) -> Counts {
         let Range { start, end } = children;
         if end - start == 1 {
-            return self.fork(parent.child(start));
+            return self.fork::<F>(scope, parent.child(start));
         }
         let middle = start.midpoint(end);
-        join(
-            move || self.fork_over(parent, start..middle),
-            move || self.fork_over(parent, middle..end),
+        join::<F>(
+            scope,
+            move |scope| self.fork_over::<F>(scope, parent, start..middle),
+            move |scope| self.fork_over::<F>(scope, parent, middle..end),
         )
     }
 
@@ -167,11 +174,11 @@ impl Search for UtsSearch {
     }
 
     #[inline]
-    fn fork(self, node: Node) -> Counts {
+    fn fork<F: Fork>(self, scope: &mut F::Scope<'_>, node: Node) -> Counts {
         let mut counts = Counts::default();
         match self.examine(&mut counts, &node) {
             0 => counts,
-            children => counts + self.fork_over(&node, 0..children),
+            children => counts + self.fork_over::<F>(scope, &node, 0..children),
         }
     }
 }
