@@ -6,7 +6,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use crossbeam_utils::CachePadded;
 
 use crate::PendingQueue;
-use crate::raw::{Key, Owner};
+use crate::raw::{Key, Owner, RawWorker};
 
 /// One thread's end of a [`PendingQueue`]: it owns a lane, and steals from the others.
 ///
@@ -30,9 +30,9 @@ use crate::raw::{Key, Owner};
 /// assert_send::<pending_queue::Worker<std::rc::Rc<u8>>>();
 /// ```
 pub struct Worker<T> {
-    /// Padded, because each push writes to it, and workers often lie side by side.
-    owner: CachePadded<Owner<'static, T>>,
-    queue: PendingQueue<T>,
+    /// Padded, because each push writes to it, and workers often lie side by side. Every method is
+    /// inlined, so that a worker in a local variable can stay in registers instead.
+    raw: CachePadded<RawWorker<T, PendingQueue<T>>>,
 }
 
 /// Names a worker's lane, for [`Worker::send_to`].
@@ -45,8 +45,7 @@ pub struct WorkerId(pub(crate) Key);
 impl<T: Send> Worker<T> {
     pub(crate) fn new(queue: &PendingQueue<T>) -> Self {
         Self {
-            owner: CachePadded::new(Owner::worker(&queue.raw)),
-            queue: queue.clone(),
+            raw: CachePadded::new(RawWorker::new(&queue.raw, queue.clone())),
         }
     }
 
@@ -57,9 +56,9 @@ impl<T: Send> Worker<T> {
     /// worker.push("task");
     /// assert_eq!(worker.pop(), Some("task"));
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, item: T) {
-        self.owner.push(item);
+        self.raw.push(item);
     }
 
     /// Takes the next item of this worker's lane, or steals if the lane is empty. That is its oldest
@@ -79,7 +78,7 @@ impl<T: Send> Worker<T> {
     /// ```
     #[inline(always)]
     pub fn pop(&mut self) -> Option<T> {
-        self.owner.pop()
+        self.raw.pop()
     }
 
     /// Takes the next item of this worker's lane, and never steals. The lane includes what was
@@ -94,7 +93,7 @@ impl<T: Send> Worker<T> {
     /// ```
     #[inline(always)]
     pub fn pop_local(&mut self) -> Option<T> {
-        self.owner.pop_local()
+        self.raw.pop_local()
     }
 
     /// Appends up to `limit` items to `buffer`, in the order of as many pops, and returns how many.
@@ -111,9 +110,9 @@ impl<T: Send> Worker<T> {
     /// assert_eq!(worker.pop_batch(&mut buffer, 3), 2);
     /// assert_eq!(buffer, [0, 1, 2, 3, 4]);
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn pop_batch(&mut self, buffer: &mut Vec<T>, limit: usize) -> usize {
-        self.owner.pop_batch(buffer, limit)
+        self.with_owner(|owner| owner.pop_batch(buffer, limit))
     }
 
     /// Adds items to the lane of worker `id`, from which they can be stolen like any others.
@@ -133,9 +132,10 @@ impl<T: Send> Worker<T> {
     /// sender.send_to(receiver.id(), [4, 5]);
     /// assert_eq!(receiver.pop_local(), Some(4));
     /// ```
+    #[inline(always)]
     #[track_caller]
     pub fn send_to(&mut self, id: WorkerId, items: impl IntoIterator<Item = T>) {
-        let sent = self.owner.send_to(id.0, items.into_iter());
+        let sent = self.with_owner(|owner| owner.send_to(id.0, items.into_iter()));
         assert!(sent.is_ok(), "`send_to` got a `WorkerId` of another queue");
     }
 
@@ -150,49 +150,42 @@ impl<T: Send> Worker<T> {
     /// assert_eq!(first.len(), 2);
     /// assert!(second.is_empty());
     /// ```
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn len(&self) -> usize {
-        self.owner.len()
+        self.raw.owner().len()
     }
 
     /// Whether this worker's lane holds no item. Other lanes may.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
     /// The name by which other workers can send to this one.
+    #[inline(always)]
     #[must_use]
     pub fn id(&self) -> WorkerId {
-        WorkerId(self.owner.key())
+        WorkerId(self.raw.owner().key())
     }
 
     /// The queue that this worker belongs to.
+    #[inline(always)]
     #[must_use]
     pub fn queue(&self) -> &PendingQueue<T> {
-        &self.queue
+        self.raw.kept()
     }
 
-    /// Takes an item from outside a crew, whatever this lane holds.
-    pub(crate) fn pop_outside(&mut self, is_member: impl Fn(WorkerId) -> bool) -> Option<T> {
-        self.owner.pop_outside(|key| is_member(WorkerId(key)))
+    /// For all that is not the fast path.
+    #[inline(always)]
+    pub(crate) fn with_owner<R>(&mut self, call: impl FnOnce(&mut Owner<'_, T>) -> R) -> R {
+        self.raw.with_owner(call)
     }
 
-    /// Lets thieves take this lane's items without a heavy barrier.
-    pub(crate) fn share(&mut self) {
-        self.owner.share();
-    }
-
-    /// [`Self::sees_empty_queue`], which no call in flight can fool. It looks at every lane.
-    pub(crate) fn is_surely_empty(&mut self) -> bool {
-        self.owner.is_surely_empty()
-    }
-
-    /// [`PendingQueue::is_empty`], without borrowing another lane.
+    /// [`Owner::sees_empty_queue`].
     pub(crate) fn sees_empty_queue(&mut self) -> bool {
-        self.owner.count_queue(1) == 0
+        self.with_owner(|owner| owner.sees_empty_queue())
     }
 }
 
@@ -202,16 +195,16 @@ impl<T: Send> Worker<T> {
 /// The items that the iterator promises in its `size_hint` become visible a block at a time, so it
 /// must not wait for those to be processed. One that promises none, such as a channel's, may.
 impl<T: Send> Extend<T> for Worker<T> {
-    #[inline]
+    #[inline(always)]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
-        self.owner.extend(items.into_iter());
+        self.raw.extend(items.into_iter());
     }
 }
 
 impl<T> fmt::Debug for Worker<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Worker")
-            .field("id", &WorkerId(self.owner.key()))
+            .field("id", &WorkerId(self.raw.owner().key()))
             .finish_non_exhaustive()
     }
 }

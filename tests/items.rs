@@ -81,6 +81,7 @@ support::in_every_mode!(
     the_last_handle_drops_each_item_once,
     a_destructor_that_panics_spoils_no_other,
     an_iterator_that_panics_leaves_its_items_queued,
+    a_worker_goes_on_where_it_was_after_a_send_has_panicked,
     an_iterator_may_lie_about_its_length,
     an_iterator_may_use_the_queue
 );
@@ -191,6 +192,25 @@ fn an_iterator_that_panics_leaves_its_items_queued(mode: Mode) {
         );
         ledger.assert_each_once();
     }
+}
+
+/// The send goes round the worker's fast path, and makes it forget where it was.
+fn a_worker_goes_on_where_it_was_after_a_send_has_panicked(mode: Mode) {
+    let queue = mode.builder().build();
+    let (mut worker, other) = (queue.worker(), queue.worker());
+    worker.extend(0..10);
+    let mut popped = Vec::from_iter(worker.pop());
+    for round in 0..3 {
+        let nothing = std::iter::from_fn(|| panic!("as planned"));
+        let send = AssertUnwindSafe(|| worker.send_to(other.id(), nothing));
+        assert!(catch_unwind(send).is_err());
+        if round == 1 {
+            worker.push(10);
+        }
+        popped.push(worker.pop_local().expect("the lane has items"));
+    }
+    popped.extend(std::iter::from_fn(|| worker.pop_local()));
+    assert_eq!(sorted(popped), Vec::from_iter(0..=10));
 }
 
 fn an_iterator_may_lie_about_its_length(mode: Mode) {

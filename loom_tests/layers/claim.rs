@@ -25,7 +25,7 @@ impl Fixture {
     fn own(&self, steps: &[usize]) -> (Range<usize>, &'static str) {
         let mut kept = 0;
         for step in steps {
-            match self.claim.take_reserved(|_| *step, &self.barrier) {
+            match self.claim.take_reserved(kept, *step, &self.barrier) {
                 Ok(slots) => kept = slots.end,
                 Err(Setback::Asked { start, end }) => {
                     return match self.claim.end_reservation() {

@@ -8,8 +8,8 @@ use crate::explore::{explore, spawn};
 use loom::cell::Cell;
 
 use crate::raw::barrier::Barrier;
-use crate::raw::claim::{Claim, Reach};
-use crate::raw::split::{Demand, Split, View};
+use crate::raw::claim::{Claim, Reach, Setback};
+use crate::raw::split::{Demand, Fences, Split};
 
 struct Block {
     claim: Claim,
@@ -37,7 +37,7 @@ impl Block {
 
 struct Owner {
     block: Rc<Block>,
-    view: View,
+    fences: Fences,
     top: usize,
     pushed: u8,
     popped: Vec<u8>,
@@ -54,7 +54,7 @@ impl Owner {
         });
         let mut owner = Self {
             block,
-            view: View::new(),
+            fences: Fences::default(),
             top: 0,
             pushed: 0,
             popped: Vec::new(),
@@ -77,13 +77,16 @@ impl Owner {
             barrier,
             ..
         } = &*self.block;
-        let (top, view) = (self.top, &mut self.view);
-        let low = view.reach(top).map(|reach| top - reach.min(most));
-        let slots = if let Some(low) = low.filter(|low| split.pop(claim, *low, view, barrier)) {
-            self.top = low;
-            low..top
+        let (top, fences) = (self.top, &mut self.fences);
+        let popped = match split.pop(claim, top, most, barrier) {
+            Err(Setback::Empty) => split.pop_flagged(claim, top, most, fences, barrier),
+            outcome => outcome,
+        };
+        let slots = if let Ok(slots) = popped {
+            self.top = slots.start;
+            slots
         } else {
-            let settled = split.settle(claim, top, most, view, barrier);
+            let settled = split.settle(claim, top, most, fences, barrier);
             self.top = settled.top;
             settled.slots
         };
@@ -98,7 +101,10 @@ impl Owner {
             spawn(move || block.steal())
         });
         calls(&mut self);
-        let stolen = thieves.map(|thief| thief.join().unwrap()).concat();
+        self.finish(thieves.map(|thief| thief.join().unwrap()).concat())
+    }
+
+    fn finish(mut self, stolen: Vec<u8>) -> usize {
         self.pop(usize::MAX);
         self.pop(usize::MAX);
         let mut all = [&self.popped[..], &stolen].concat();
@@ -168,6 +174,33 @@ fn an_owner_takes_a_grant_back() {
         })
         .reached(&["a grant taken back"]);
     }
+}
+
+/// One thief takes the grant and another forces, while the owner pops on without a CAS.
+#[test]
+fn an_owner_pops_above_a_grant() {
+    explore(3, [0, 1, 2], || {
+        let mut owner = Owner::with(4, true);
+        // Without a heavy barrier, a thief can only leave its request.
+        let demand = Demand {
+            above: 0,
+            most: 1,
+            reach: Reach::Reserved,
+        };
+        let Block { claim, split, .. } = &*owner.block;
+        assert!(
+            split
+                .steal(claim, demand, &Barrier::new(false), || ())
+                .is_err()
+        );
+        owner.pop(1);
+        let thief = Rc::clone(&owner.block);
+        let thief = spawn(move || [thief.steal(), thief.steal()].concat());
+        owner.pop(1);
+        owner.pop(1);
+        owner.finish(thief.join().unwrap()).min(2)
+    })
+    .reached(&["a pop above a grant", "a grant taken", "a stack forced"]);
 }
 
 /// The second thief may find the block fenced by the first, and pass no heavy barrier.

@@ -5,6 +5,7 @@
 
 use std::alloc::Layout;
 use std::cell::Cell;
+use std::mem::ManuallyDrop;
 use std::ops::Range;
 use std::ptr::{self, NonNull};
 
@@ -21,15 +22,69 @@ pub(crate) struct Header {
     references: AtomicU32,
     /// The next newer block of the list or the chain that has this one.
     next: AtomicPtr<Header>,
-    /// Only the block's holder uses these two. The link is the next older block of a stack, and
-    /// then serves the block's reclamation.
-    link: Cell<*mut ()>,
-    epoch: Cell<Option<Epoch>>,
+    notes: Notes,
     shadow: Shadow,
+}
+
+/// What only the block's holder uses. A union, since every byte here is one more for each small send.
+#[repr(C)]
+union Notes {
+    in_use: ManuallyDrop<InUse>,
+    retired: ManuallyDrop<Retired>,
+}
+
+/// The notes until a block is retired.
+#[derive(Default)]
+#[repr(C)]
+struct InUse {
+    epoch: Cell<Option<Epoch>>,
+    older: Cell<Option<Block>>,
+}
+
+/// The notes from then on. Each is set before it is read. Until then it has bits of the others.
+#[repr(C)]
+pub(crate) struct Retired {
+    /// The next of the blocks that wait for a sweep.
+    pub(crate) before: Cell<Option<Block>>,
+    /// Where the block goes back to, once it has been swept.
+    pub(crate) pool: Cell<*const ()>,
 }
 
 // SAFETY: a header's fields are atomic, never change, or go with the block to its holder.
 unsafe impl Send for Header {}
+
+impl Header {
+    fn new(capacity: usize) -> Self {
+        Self {
+            claim: Claim::new(),
+            capacity: capacity as u32,
+            next: AtomicPtr::new(ptr::null_mut()),
+            split: Split::new(),
+            references: AtomicU32::new(2),
+            notes: Notes {
+                in_use: ManuallyDrop::default(),
+            },
+            shadow: Shadow::new(capacity),
+        }
+    }
+}
+
+/// A block with no slots, which stands for none in a cursor. It is live for as long as its queue.
+pub(crate) struct Blank(Header);
+
+// SAFETY: it is full and empty, so every call only loads its atomics. Nobody holds it.
+unsafe impl Sync for Blank {}
+
+impl Blank {
+    pub(crate) fn new() -> Self {
+        Self(Header::new(0))
+    }
+
+    #[inline(always)]
+    pub(crate) fn block(&self) -> Block {
+        Block(NonNull::from(&self.0))
+    }
+}
 
 /// A pointer to a block.
 ///
@@ -54,18 +109,8 @@ impl Block {
     ///
     /// `memory` is the caller's alone, and has the layout for `capacity` slots.
     pub(crate) unsafe fn create(memory: NonNull<Header>, capacity: usize) -> Self {
-        let header = Header {
-            claim: Claim::new(),
-            capacity: capacity as u32,
-            next: AtomicPtr::new(ptr::null_mut()),
-            split: Split::new(),
-            references: AtomicU32::new(2),
-            link: Cell::new(ptr::null_mut()),
-            epoch: Cell::new(None),
-            shadow: Shadow::new(capacity),
-        };
         // SAFETY: the layout begins with a header, and the caller has the memory to itself.
-        unsafe { memory.write(header) };
+        unsafe { memory.write(Header::new(capacity)) };
         Self(memory)
     }
 
@@ -148,26 +193,28 @@ impl Block {
     ///
     /// # Safety
     ///
-    /// The caller holds the block.
+    /// The caller holds the block, which has not been retired.
     pub(crate) unsafe fn epoch<'a>(self) -> &'a Cell<Option<Epoch>> {
         // SAFETY: the caller's promise.
-        unsafe { &self.header().epoch }
+        unsafe { &self.header().notes.in_use.epoch }
+    }
+
+    /// The next older block of a stack.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Self::epoch`].
+    pub(crate) unsafe fn older<'a>(self) -> &'a Cell<Option<Self>> {
+        // SAFETY: the caller's promise.
+        unsafe { &self.header().notes.in_use.older }
     }
 
     /// # Safety
     ///
-    /// The caller holds the block.
-    pub(crate) unsafe fn link<P>(self) -> *mut P {
+    /// The caller holds the block, which has been retired or is being so.
+    pub(crate) unsafe fn retired<'a>(self) -> &'a Retired {
         // SAFETY: the caller's promise.
-        unsafe { self.header() }.link.get().cast()
-    }
-
-    /// # Safety
-    ///
-    /// The caller holds the block.
-    pub(crate) unsafe fn set_link<P>(self, link: *mut P) {
-        // SAFETY: the caller's promise.
-        unsafe { self.header() }.link.set(link.cast());
+        unsafe { &self.header().notes.retired }
     }
 
     /// Brings the slots into this core's cache. One store to each line lets the misses overlap,

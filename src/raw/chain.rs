@@ -70,7 +70,7 @@ impl Chain {
         };
         // SAFETY: the caller's promise.
         unsafe {
-            new.set_link(older.as_ptr());
+            new.older().set(Some(older));
             // Release: pairs with the Acquire load in `newer`.
             older.next().store(new.as_ptr(), Release);
         }
@@ -96,7 +96,7 @@ impl Chain {
     /// slot, and does not hold the one before.
     pub(crate) unsafe fn hold_older(&self, block: Block, visitor: &mut Visitor) -> Option<Block> {
         // SAFETY: the caller holds the block.
-        let older = Block::from_ptr(unsafe { block.link() })?;
+        let older = unsafe { block.older() }.get()?;
         // The bottom cannot pass `block`, so `older` is on the chain until the bottom gets there.
         let find = || (self.bottom.get() != Some(block)).then_some(());
         let (_guard, ()) = visitor.protect(older, find)?;

@@ -139,12 +139,12 @@ impl Glance {
 /// Why an attempt to take slots gave none.
 #[derive(Clone, Copy)]
 pub(crate) enum Setback {
-    /// There are none to take.
+    /// There are none to take in this way.
     Empty,
     /// Another thread changed the claim at the same moment.
     Raced,
-    /// The owner went for the slots from `start` to `end`, but its reservation is ending. It must
-    /// learn from [`Claim::end_reservation`] whether it has them.
+    /// The owner went for the slots from `start` to `end`, but a thief has come between. It must
+    /// go on with [`Claim::end_reservation`], or in a stack with `Split::settle`.
     Asked { start: u16, end: u16 },
 }
 
@@ -162,7 +162,7 @@ pub(crate) enum Ending {
 /// Has the compiler lay out the calling branch away from the straight path.
 #[cold]
 #[inline(always)]
-pub(super) fn aside() {}
+pub(crate) fn aside() {}
 
 /// The claim on one block's slots. Slots are never reused, so taking one publishes nothing: the
 /// accesses to `state` and `front` are `Relaxed` except where a comment says otherwise.
@@ -204,7 +204,7 @@ impl Claim {
     }
 
     #[inline]
-    fn front(&self) -> usize {
+    pub(crate) fn front(&self) -> usize {
         self.front.load(Relaxed) as usize
     }
 
@@ -262,19 +262,21 @@ impl Claim {
             .is_ok()
     }
 
-    /// [`Self::take_shared`] for the owner of the reservation: steps O1 to O3.
-    #[inline]
+    /// Steps O1 to O3, for the owner of the reservation: claims up to `most` slots from `start`,
+    /// which is the front.
+    #[inline(always)]
     pub(crate) fn take_reserved(
         &self,
-        amount: impl Fn(usize) -> usize,
+        start: usize,
+        most: usize,
         barrier: &Barrier,
     ) -> Result<Range<usize>, Setback> {
-        let (start, written) = (self.front(), self.written());
+        let written = self.written();
         if start >= written {
             aside();
             return Err(Setback::Empty);
         }
-        let end = start + amount(written - start);
+        let end = start + most.min(written - start);
         self.front.store(end as u32, Relaxed);
         // Pairs with the heavy barrier in `hand_over`.
         barrier.light();

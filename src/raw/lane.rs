@@ -121,29 +121,44 @@ impl Lane {
     /// # Safety
     ///
     /// The order is the queue's, and the visitor is for this lane. Only the owner may give none.
-    #[inline]
+    #[inline(always)]
     pub(crate) unsafe fn len(&self, order: Order, mut visitor: Option<Visitor>) -> usize {
-        let mut glance = |place: &Place| {
-            let (_guard, block) = match &mut visitor {
-                Some(visitor) => place
-                    .protect(visitor)
-                    .map(|(guard, block)| (Some(guard), block))?,
-                None => (None, place.get()?),
-            };
-            // SAFETY: the guard protects the block, or the owner holds it.
-            let glance = unsafe { block.claim() }.glance();
-            (glance.mode != Mode::Listed).then_some((block, glance))
-        };
         let listed = self.list.items();
-        let (writing, reading) = (glance(&self.writing), glance(&self.reading));
-        let pushed = writing.map_or(0, |(_, glance)| glance.remaining());
+        // SAFETY: the caller's promise.
+        let (writing, pushed) = unsafe { glance(&self.writing, visitor.as_mut()) };
         let pushed = match order {
             Order::Fifo => pushed,
             // A stack block's claim has no slot taken, so that is its top.
             Order::Lifo => self.chain.len(pushed),
         };
-        let reading = reading.filter(|(block, _)| writing.is_none_or(|(same, _)| same != *block));
-        let being_read = reading.map_or(0, |(_, glance)| glance.remaining());
-        listed.saturating_add(pushed).saturating_add(being_read)
+        let count = listed.saturating_add(pushed);
+        if self
+            .reading
+            .get()
+            .is_none_or(|block| Some(block) == writing)
+        {
+            return count;
+        }
+        // SAFETY: the caller's promise.
+        let (reading, being_read) = unsafe { glance(&self.reading, visitor.as_mut()) };
+        count.saturating_add(if reading == writing { 0 } else { being_read })
+    }
+}
+
+/// A place's block, only to compare, and the items that are left in it.
+///
+/// # Safety
+///
+/// As for [`Lane::len`].
+#[inline(always)]
+unsafe fn glance(place: &Place, visitor: Option<&mut Visitor>) -> (Option<Block>, usize) {
+    let (_guard, block) = match visitor {
+        Some(visitor) => place.protect(visitor).unzip(),
+        None => (None, place.get()),
+    };
+    // SAFETY: the guard protects the block, or the owner holds it.
+    match block.map(|block| unsafe { block.claim() }.glance()) {
+        Some(glance) if glance.mode != Mode::Listed => (block, glance.remaining()),
+        _ => (None, 0),
     }
 }

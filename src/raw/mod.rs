@@ -3,7 +3,7 @@
 //!
 //! From the top down:
 //!
-//! * `queue` and `owner` move typed items.
+//! * `queue`, `worker` and `owner` move typed items, and `cursor` is their fast path.
 //! * `shared`, `registry`, `lane` and `sleep` are what workers share.
 //! * `claim` and `list` are the protocols of a FIFO lane, and `split` and `chain` of a LIFO lane.
 //! * `moves` says whether a count of the items can be trusted.
@@ -14,6 +14,7 @@ mod barrier;
 mod block;
 mod chain;
 mod claim;
+mod cursor;
 mod ends;
 #[cfg(all(test, not(loom)))]
 mod hardware_tests;
@@ -30,10 +31,13 @@ mod shared;
 mod sleep;
 mod split;
 mod watch;
+mod worker;
 
+pub(crate) use claim::aside;
 pub(crate) use lane::{Order, Tally};
 pub(crate) use owner::Owner;
 pub(crate) use queue::RawQueue;
 pub(crate) use registry::Key;
 pub(crate) use shared::Settings;
 pub(crate) use sleep::{Sleeper, Slots};
+pub(crate) use worker::RawWorker;

@@ -7,8 +7,9 @@ use std::{iter, ptr};
 
 use super::block::Block;
 use super::chain::Chain;
+use super::cursor::Writer;
 use super::lane::{Lane, Neighbour, Order};
-use super::owner::{Owner, Writer};
+use super::owner::Owner;
 use super::pool::Pool;
 use super::registry::Lease;
 use super::shared::{Settings, Shared};
@@ -61,11 +62,11 @@ impl<T> RawQueue<T> {
         // SAFETY: the lease makes this thread the holder of the writing block, which is for `T`.
         // The owner never pops.
         unsafe {
-            let mut writer = Writer::resume(lease.entry().writing.get());
+            let mut writer = Writer::resume(lease.entry().writing.get(), shared);
             if writer.is_full() {
                 push_as_owner(shared, lease, item);
-            } else {
-                writer.push(item, shared);
+            } else if writer.push(item, shared) {
+                shared.sleepers.wake();
             }
         }
     }
@@ -75,7 +76,7 @@ impl<T> RawQueue<T> {
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.borrow().count_queue(1) == 0
+        self.borrow().sees_empty_queue()
     }
 }
 
@@ -86,7 +87,7 @@ impl<T> RawQueue<T> {
 #[inline(never)]
 unsafe fn push_as_owner<T>(shared: &Shared, lease: Lease<Lane>, item: T) {
     // SAFETY: the caller's promise, and this owner never pops.
-    unsafe { Owner::new(shared, lease) }.push(item);
+    unsafe { Owner::new(shared, lease) }.push_all(iter::once(item));
 }
 
 impl<T> Drop for Typed<T> {

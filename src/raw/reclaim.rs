@@ -53,7 +53,7 @@ pub(crate) struct Reclaimer {
     lanes: Counter,
     hazards: Counter,
     workers: Counter,
-    /// Retired blocks that the domain has not been given, joined by their links.
+    /// Retired blocks that the domain has not been given, newest first.
     unswept: AtomicPtr<Header>,
     since_sweep: Counter,
 }
@@ -88,7 +88,9 @@ impl Reclaimer {
         // leave the list only all at once, so a CAS that meets an address again is still right.
         let _ = self.unswept.fetch_update(Release, Relaxed, |older| {
             // SAFETY: the caller holds the block until the CAS succeeds.
-            unsafe { block.set_link(older) };
+            unsafe { block.retired() }
+                .before
+                .set(Block::from_ptr(older));
             Some(block.as_ptr())
         });
         if CHECKED || self.since_sweep.increment() >= self.batch() {
@@ -128,14 +130,14 @@ impl Reclaimer {
     pub(crate) fn sweep(&self) {
         self.since_sweep.reset();
         // Acquire: pairs with the Release CAS in `retire`.
-        let mut next = self.unswept.swap(ptr::null_mut(), Acquire);
-        while let Some(block) = Block::from_ptr(next) {
+        let mut next = Block::from_ptr(self.unswept.swap(ptr::null_mut(), Acquire));
+        while let Some(block) = next {
             // SAFETY: the swap made this thread the block's holder. Every hazard on it is in this
             // domain, and no new one can pass its check. `Retired` is the right deleter, and the
-            // pool that it finds in the link outlives the domain.
+            // pool that it finds in the header outlives the domain.
             unsafe {
-                next = block.link();
-                block.set_link(Arc::as_ptr(&self.pool).cast_mut());
+                next = block.retired().before.get();
+                block.retired().pool.set(Arc::as_ptr(&self.pool).cast());
                 self.domain.retire_ptr::<Header, Retired>(block.as_ptr());
             }
         }
@@ -175,9 +177,9 @@ impl Deref for Retired {
 impl Drop for Retired {
     fn drop(&mut self) {
         // SAFETY: `haphazard` drops a retired block once, when no hazard protects it, and `sweep`
-        // has pointed its link at the pool.
+        // has pointed it at the pool.
         unsafe {
-            let pool = &*self.0.link::<Pool>();
+            let pool = &*self.0.retired().pool.get().cast::<Pool>();
             pool.retired.decrement();
             pool.destroy(self.0);
         }

@@ -5,6 +5,7 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 use super::barrier::Barrier;
+use super::block::Blank;
 use super::lane::{Lane, Order};
 use super::pool::Pool;
 use super::reclaim::{Hazard, Reclaimer};
@@ -27,6 +28,7 @@ pub(crate) struct Shared {
     pub(crate) lanes: Registry<Lane>,
     pub(crate) reclaimer: Arc<Reclaimer>,
     pub(crate) settings: Settings,
+    pub(super) blank: Blank,
 }
 
 impl Shared {
@@ -37,13 +39,20 @@ impl Shared {
             lanes: Registry::new(),
             reclaimer: Arc::new(Reclaimer::new(Pool::new(item, settings.block_capacity))),
             settings,
+            blank: Blank::new(),
         }
     }
 
     /// Tells sleepers of items that have just become visible.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn notify(&self) {
         self.sleepers.notify(&self.barrier);
+    }
+
+    /// The first half of [`Self::notify`]. The second is `Sleepers::wake`.
+    #[inline(always)]
+    pub(crate) fn must_wake(&self) -> bool {
+        self.sleepers.must_wake(&self.barrier)
     }
 
     pub(crate) fn lease(&self) -> Lease<'_, Lane> {

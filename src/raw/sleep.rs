@@ -48,13 +48,19 @@ impl Sleepers {
     }
 
     /// Steps P2 and P3, after anything that makes items visible.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn notify(&self, barrier: &Barrier) {
-        // Pairs with the heavy barrier in `guard`.
-        barrier.light();
-        if self.is_armed() {
+        if self.must_wake(barrier) {
             self.wake();
         }
+    }
+
+    /// [`Self::notify`], but for the call to [`Self::wake`].
+    #[inline(always)]
+    pub(crate) fn must_wake(&self, barrier: &Barrier) -> bool {
+        // Pairs with the heavy barrier in `guard`.
+        barrier.light();
+        self.is_armed()
     }
 
     /// [`Self::notify`], for items that were sent to `lane`.
@@ -82,7 +88,7 @@ impl Sleepers {
     }
 
     #[cold]
-    fn wake(&self) {
+    pub(crate) fn wake(&self) {
         if self.disarm() {
             self.slots.wake_one();
         }
@@ -105,7 +111,7 @@ impl Sleepers {
     /// Step S3. Returns whether it took place.
     #[must_use]
     pub(crate) fn guard(&self, barrier: &Barrier) -> bool {
-        // Pairs with the light barriers in `notify` and `notify_lane`.
+        // Pairs with the light barriers in `must_wake` and `notify_lane`.
         barrier.heavy()
     }
 }

@@ -21,9 +21,10 @@
 //!
 //! # Why each slot goes to one side
 //!
-//! To pop, the owner (O1) lowers `top`, (O2) passes a light barrier, and (O3) finds the word as it
-//! last saw it. To force, a thief (T1) sets or sees *asked*, (T2) passes a heavy barrier, (T3) loads
-//! `top`, and (T4) moves `front` up towards it by CAS. Whichever barrier comes first:
+//! To pop, the owner sees a word that is open or granted, (O1) lowers `top`, (O2) passes a light
+//! barrier, and (O3) finds the word unchanged. To force, a thief (T1) sets or sees *asked*, (T2) passes
+//! a heavy barrier, (T3) loads `top`, and (T4) moves `front` up towards it by CAS. Whichever barrier
+//! comes first:
 //!
 //! * O2: then T3 sees the lowered `top` or a later one, and the thief stays below the owner.
 //! * T2: then O3 fails. The owner gets its slots only by a CAS that changes the word, and either
@@ -38,7 +39,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use super::barrier::Barrier;
-use super::claim::{Claim, INDEX_BITS, Miss, Reach, aside, await_answer};
+use super::claim::{Claim, INDEX_BITS, Miss, Reach, Setback, aside, await_answer};
 use crate::sync::{self, AtomicU32, CHECKED, fence};
 
 /// A thief gets one item in this many, rounded up. The older half of a depth-first stack holds
@@ -88,37 +89,13 @@ impl Word {
     }
 }
 
-/// What the owner knows of its block.
-pub(crate) struct View {
-    /// Slots from here up may be popped without a CAS, while the word is as expected.
-    floor: usize,
-    /// The word as last seen, but never fenced, forced, or asked and unanswered.
-    expected: Word,
-    /// How many more pops to fence.
-    fenced_pops: u32,
-}
-
-impl View {
-    /// Allows no quick pop.
-    #[inline]
-    pub(crate) fn new() -> Self {
-        Self {
-            floor: usize::MAX,
-            expected: Word(0),
-            fenced_pops: 0,
-        }
-    }
-
-    /// How many slots below `top` a quick pop may go for, if any.
-    #[inline]
-    pub(crate) fn reach(&self, top: usize) -> Option<usize> {
-        (top > self.floor).then(|| top - self.floor)
-    }
-
-    fn see(&mut self, word: Word) {
-        self.floor = word.front() + word.granted();
-        self.expected = Word::new(word.front(), word.granted(), 0);
-    }
+/// A LIFO owner's own state.
+#[derive(Default)]
+pub(crate) struct Fences {
+    /// How many more of its pops pass a fence. Those that follow a steal do not count.
+    left: u32,
+    /// As the last such pop saw it.
+    front: u32,
 }
 
 /// The slots that an owner has won by CAS.
@@ -149,36 +126,79 @@ impl Split {
         Word(self.0.load(Acquire)).front()
     }
 
-    /// For an owner that comes to this block from another.
-    pub(crate) fn enter(&self, view: &mut View) {
-        view.see(self.word());
-    }
-
-    /// Steps O1 to O3, for the slots from `low` up, which are within the view's reach. Returns
-    /// whether they are the owner's. If not, it must call [`Self::settle`].
-    #[inline]
+    /// Goes for up to `most` slots below `top`, if the word is open and not fenced. It is then just
+    /// `front`, and any other is above every `top`. A setback must go to [`Self::settle`], though an
+    /// `Empty` one may go to [`Self::pop_flagged`] first.
+    #[inline(always)]
     pub(crate) fn pop(
         &self,
         claim: &Claim,
-        low: usize,
-        view: &mut View,
+        top: usize,
+        most: usize,
         barrier: &Barrier,
-    ) -> bool {
-        claim.publish(low);
-        // Pairs with the heavy barrier in `force`.
-        barrier.light();
+    ) -> Result<Range<usize>, Setback> {
         let word = self.word();
-        if word == view.expected {
-            return true;
+        if word.0 as usize >= top {
+            aside();
+            return Err(Setback::Empty);
         }
-        aside();
-        if word.0 != view.expected.0 | Word::FENCED || view.fenced_pops == 0 {
-            return false;
+        // Pairs with the heavy barrier in `force`.
+        self.lower(
+            claim,
+            word,
+            top - most.min(top - word.0 as usize)..top,
+            || barrier.light(),
+        )
+    }
+
+    /// [`Self::pop`] above a grant, or in a block that the owner means to keep fenced.
+    #[inline(always)]
+    pub(crate) fn pop_flagged(
+        &self,
+        claim: &Claim,
+        top: usize,
+        most: usize,
+        fences: &mut Fences,
+        barrier: &Barrier,
+    ) -> Result<Range<usize>, Setback> {
+        let word = self.word();
+        let slots = |floor: usize| top - most.min(top - floor)..top;
+        // Without that flag, such a word is just `front` too.
+        let front = word.0 ^ Word::FENCED;
+        if (front as usize) < top && fences.left > 0 {
+            match front == fences.front {
+                true => fences.left -= 1,
+                false => fences.front = front,
+            }
+            // Pairs with the fence in `force`.
+            return self.lower(claim, word, slots(front as usize), || fence(SeqCst));
         }
-        view.fenced_pops -= 1;
-        // Pairs with the fence in `force`.
-        fence(SeqCst);
-        self.word() == word
+        let floor = word.front() + word.granted();
+        if word.granted() == 0 || word.has(Word::FENCED) || floor >= top {
+            return Err(Setback::Empty);
+        }
+        sync::reach("a pop above a grant");
+        // Pairs with the heavy barrier in `force`.
+        self.lower(claim, word, slots(floor), || barrier.light())
+    }
+
+    /// Steps O1 to O3.
+    #[inline(always)]
+    fn lower(
+        &self,
+        claim: &Claim,
+        seen: Word,
+        slots: Range<usize>,
+        barrier: impl FnOnce(),
+    ) -> Result<Range<usize>, Setback> {
+        claim.publish(slots.start);
+        barrier();
+        if self.word() != seen {
+            aside();
+            let (start, end) = (slots.start as u16, slots.end as u16);
+            return Err(Setback::Asked { start, end });
+        }
+        Ok(slots)
     }
 
     /// Takes up to `most` slots below `top` by CAS, and answers any thief. There are none only if
@@ -188,14 +208,13 @@ impl Split {
         claim: &Claim,
         top: usize,
         most: usize,
-        view: &mut View,
+        fences: &mut Fences,
         barrier: &Barrier,
     ) -> Settled {
         let settled = loop {
             let word = self.word();
             let (front, low) = (word.front(), top.saturating_sub(most).max(word.front()));
             if low == top {
-                view.see(word);
                 break Settled {
                     slots: top..top,
                     top,
@@ -203,15 +222,11 @@ impl Split {
             }
             claim.publish(low);
             if !barrier.is_usable() {
-                view.fenced_pops = u32::MAX;
+                fences.left = u32::MAX;
             } else if word.has(Word::FORCED) {
-                view.fenced_pops = FENCED_AFTER_FORCE;
+                fences.left = FENCED_AFTER_FORCE;
             }
-            let flags = if view.fenced_pops > 0 {
-                Word::FENCED
-            } else {
-                0
-            };
+            let flags = if fences.left > 0 { Word::FENCED } else { 0 };
             let left = low - front;
             let new = match word.granted() {
                 _ if !word.has(Word::ASKED) => Word::new(front, 0, flags),
@@ -227,7 +242,7 @@ impl Split {
                 .is_ok()
             {
                 sync::reach_if(new.granted() < word.granted(), "a grant taken back");
-                view.see(new);
+                fences.front = new.front() as u32;
                 break Settled {
                     slots: low..top,
                     top: low.max(new.front()),
@@ -312,9 +327,9 @@ impl Split {
     ) -> Result<Option<Range<usize>>, Miss> {
         let mut flags = 0;
         if asked.has(Word::FENCED) {
-            // Pairs with the fence in `pop`, and acquires from whoever fenced the block.
+            // Pairs with the fence in `pop_flagged`, and acquires from whoever fenced the block.
             fence(SeqCst);
-        // Pairs with the light barrier in `pop`.
+        // Pairs with the light barriers in `pop` and `pop_flagged`.
         } else if barrier.heavy() {
             flags = Word::FENCED | Word::FORCED;
         } else {

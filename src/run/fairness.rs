@@ -5,8 +5,9 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::WorkerId;
+use crate::raw::Owner;
 use crate::sync::AtomicBool;
-use crate::{Worker, WorkerId};
 
 /// After a member has found an item outside, it looks again this many pops later.
 pub(super) const LOOK_AGAIN_AFTER: u32 = 16;
@@ -37,7 +38,7 @@ impl CrewLanes {
         }
     }
 
-    pub(super) fn pop_outside<T: Send>(&self, worker: &mut Worker<T>) -> Option<T> {
-        worker.pop_outside(|lane| self.flag(lane).is_some_and(|it| it.load(Relaxed)))
+    pub(super) fn pop_outside<T>(&self, owner: &mut Owner<'_, T>) -> Option<T> {
+        owner.pop_outside(|lane| (self.flag(WorkerId(lane))).is_some_and(|it| it.load(Relaxed)))
     }
 }

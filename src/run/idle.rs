@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use super::backoff::{Backoff, Step};
-use crate::raw::Sleeper;
+use crate::raw::{Owner, Sleeper};
 use crate::sync::reach_if;
 use crate::{PendingQueue, WorkerId};
 
@@ -70,8 +70,8 @@ impl<T> Waiter<T> {
         }
     }
 
-    pub(super) fn is_on(&self, queue: &PendingQueue<T>) -> bool {
-        std::ptr::eq(self.queue.raw.shared(), queue.raw.shared())
+    pub(super) fn is_on(&self, owner: &Owner<'_, T>) -> bool {
+        std::ptr::eq(self.queue.raw.shared(), owner.shared())
     }
 
     pub(super) fn wait(&self, source: &mut impl Source<T>, timeout: Duration) -> Waited<T> {

@@ -19,7 +19,7 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
-use std::{fmt, hint, iter};
+use std::{fmt, hint, iter, mem};
 
 use crossbeam_utils::CachePadded;
 
@@ -44,7 +44,7 @@ pub struct Next<T>(Worker<T>);
 
 impl<T: Send> Next<T> {
     /// Adds an item to the next level.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, item: T) {
         self.0.push(item);
     }
@@ -52,7 +52,7 @@ impl<T: Send> Next<T> {
 
 /// Adds the items to the next level. If the iterator panics, those that it has yielded are kept.
 impl<T: Send> Extend<T> for Next<T> {
-    #[inline]
+    #[inline(always)]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
         self.0.extend(items);
     }
@@ -125,7 +125,10 @@ where
                 levels: self,
                 index,
                 inbox,
-                workers: self.queues.each_ref().map(|queue| Next(queue.worker())),
+                workers: self
+                    .queues
+                    .each_ref()
+                    .map(|queue| Some(Next(queue.worker()))),
                 state: None,
                 depth: NO_LEVEL,
                 has_whole_level: false,
@@ -152,18 +155,26 @@ fn side(depth: u64) -> usize {
     (depth % 2) as usize
 }
 
+const AT_HOME: &str = "`drain_lane` puts the workers back";
+
+/// A member's worker on the queue that holds a level.
+fn of_level<T>(workers: &mut [Option<Next<T>>; 2], depth: u64) -> &mut Next<T> {
+    workers[side(depth)].as_mut().expect(AT_HOME)
+}
+
 /// One thread's part in the levels.
 pub(crate) struct LevelMember<'l, 'r, T: Send, S, H> {
     levels: &'l Levels<'r, T, S, H>,
     index: usize,
     inbox: Worker<T>,
-    /// One on each of the two queues.
-    workers: [Next<T>; 2],
+    /// One on each of the two queues, except while `drain_lane` has them.
+    workers: [Option<Next<T>>; 2],
     /// Present while the member is joined.
     state: Option<&'r mut S>,
     /// Of the level that it joined last.
     depth: u64,
-    /// Whether the level began with all its items in this member's lane.
+    /// Whether the level began with all its items in this member's lane. Knowing that saves two
+    /// rounds of the lanes, which would come to 40% of the time of a level of one item.
     has_whole_level: bool,
 }
 
@@ -191,7 +202,8 @@ where
         }
     }
 
-    /// Works on `item`, and then on the rest of the open level in this member's lane.
+    /// Works on `item`, and then on the rest of the open level in this member's lane. The workers
+    /// are local variables meanwhile, so that they can stay in registers.
     #[inline]
     fn drain_lane(
         &mut self,
@@ -201,27 +213,28 @@ where
         let (shared, termination) = (self.levels.inbox.raw.shared(), self.levels.termination);
         let state = self.state.as_deref_mut().expect("the member has joined");
         let depth = self.depth;
-        let (Next(open), next) = match (&mut self.workers, side(depth)) {
-            ([open, next], 0) | ([next, open], _) => (open, next),
-        };
-        loop {
+        let mut take = |depth| self.workers[side(depth)].take().expect(AT_HOME);
+        let (mut open, mut next) = (take(depth), take(depth + 1));
+        let flow = loop {
             shared.notify();
-            work(state, item, depth, next)?;
-            if termination.is_over() {
-                return ControlFlow::Break(());
+            if work(state, item, depth, &mut next).is_break() || termination.is_over() {
+                break ControlFlow::Break(());
             }
-            match open.pop_local() {
+            match open.0.pop_local() {
                 Some(another) => item = another,
-                None => return ControlFlow::Continue(()),
+                None => break ControlFlow::Continue(()),
             }
-        }
+        };
+        self.workers[side(depth)] = Some(open);
+        self.workers[side(depth + 1)] = Some(next);
+        flow
     }
 
     /// For a joined member: an item of this level or a later one. After `None`, the member has left
     /// or the run is over.
     fn pop(&mut self) -> Option<T> {
         while !self.is_over() {
-            if let Some(item) = self.workers[side(self.depth)].0.pop() {
+            if let Some(item) = of_level(&mut self.workers, self.depth).0.pop() {
                 return Some(item);
             }
             if !self.finish_level() {
@@ -243,7 +256,7 @@ where
             return false;
         }
         let was_alone = self.has_whole_level && !boundary.was_shared;
-        if !was_alone && !self.workers[side(self.depth)].0.sees_empty_queue() {
+        if !was_alone && !of_level(&mut self.workers, self.depth).0.sees_empty_queue() {
             // The pop lost a race, or a barrier failed and only their owner can take these items.
             self.levels.inbox.raw.shared().notify();
             return false;
@@ -251,7 +264,7 @@ where
 
         let Boundary { states, lent, .. } = boundary;
         lent.extend(states.iter_mut().filter_map(Option::take));
-        let next = &mut self.workers[side(self.depth + 1)];
+        let next = of_level(&mut self.workers, self.depth + 1);
         let flow = (boundary.hook)(lent, self.depth, next);
         iter::zip(states, lent.drain(..)).for_each(|(home, state)| *home = Some(state));
         if flow.is_break() {
@@ -268,7 +281,7 @@ where
         // Before the look in the inbox, so that it finds what was pushed under a hold.
         let snapshot = termination.snapshot();
         let (depth, was_shared) = (boundary.depth, boundary.was_shared);
-        let Next(worker) = &mut self.workers[side(depth)];
+        let Next(worker) = of_level(&mut self.workers, depth);
         let mut is_empty = worker.is_empty() && worker.sees_empty_queue();
         if is_empty || was_shared || depth % INBOX_PERIOD == 0 {
             if !self.inbox.sees_empty_queue() {
@@ -276,7 +289,10 @@ where
                 let count = self.levels.inbox.len();
                 worker.extend(iter::from_fn(|| self.inbox.pop()).take(count));
                 is_empty = worker.sees_empty_queue();
-            } else if is_empty && snapshot.all_idle() && self.inbox.is_surely_empty() {
+            } else if is_empty
+                && snapshot.all_idle()
+                && self.inbox.with_owner(|it| it.is_surely_empty())
+            {
                 termination.mark_drained(snapshot);
             }
         }
@@ -292,12 +308,15 @@ where
     fn join(&mut self, boundary: &mut Boundary<'r, S, H>) {
         boundary.joined += 1;
         self.state = boundary.states[self.index].take();
-        self.depth = boundary.depth;
+        if mem::replace(&mut self.depth, boundary.depth) != boundary.depth {
+            let Next(next) = of_level(&mut self.workers, self.depth + 1);
+            next.with_owner(|owner| owner.start_afresh());
+        }
     }
 
     /// Watches the level for a moment, unless it is plainly worth joining.
-    fn is_worth_joining(&self, depth: u64) -> bool {
-        let own_items = self.workers[side(depth)].0.len();
+    fn is_worth_joining(&mut self, depth: u64) -> bool {
+        let own_items = of_level(&mut self.workers, depth).0.len();
         if depth == NO_LEVEL || depth == self.depth || own_items >= OWN_ITEMS_WORTH_JOINING {
             return true;
         }
@@ -327,15 +346,17 @@ where
             NO_LEVEL => {
                 !self.levels.termination.snapshot().all_idle() && self.inbox.sees_empty_queue()
             }
-            depth => self.workers[side(depth)].0.sees_empty_queue(),
+            depth => of_level(&mut self.workers, depth).0.sees_empty_queue(),
         };
         Look::of(self.is_over(), nothing)
     }
 
     fn share(&mut self) {
-        let workers = self.workers.iter_mut().map(|Next(worker)| worker);
+        let workers = self.workers.iter_mut().flatten().map(|Next(worker)| worker);
         let workers = workers.chain([&mut self.inbox]);
-        workers.filter(|it| !it.is_empty()).for_each(Worker::share);
+        workers
+            .filter(|it| !it.is_empty())
+            .for_each(|it| it.with_owner(|owner| owner.share()));
     }
 
     fn take(&mut self) -> Option<T> {

@@ -10,6 +10,7 @@ use super::fairness::{CrewLanes, LOOK_AGAIN_AFTER};
 use super::handles::StopHandle;
 use super::idle::{Look, Source, Waited, Waiter};
 use super::termination::{EndOnDrop, OUTSIDE_PERIOD, Termination};
+use crate::raw::{Owner, aside};
 use crate::{Worker, WorkerId};
 
 /// One thread's place in a [`Crew`](crate::Crew), for a program that owns its threads.
@@ -37,7 +38,13 @@ use crate::{Worker, WorkerId};
 /// assert_eq!(done, 2047);
 /// ```
 pub struct Member<T> {
+    /// Dropped first, so that it leaves while the worker still has its lane.
+    seat: Seat<T>,
     worker: Worker<T>,
+}
+
+/// All of a member but its worker.
+struct Seat<T> {
     termination: Arc<Termination>,
     waiter: Waiter<T>,
     crew_lanes: Arc<CrewLanes>,
@@ -57,16 +64,16 @@ impl<T: Send> Member<T> {
         termination: &Arc<Termination>,
         crew_lanes: &Arc<CrewLanes>,
     ) -> Self {
-        Self {
+        let seat = Seat {
             waiter: Waiter::new(worker.queue()),
             crew_lanes: Arc::clone(crew_lanes),
             lane: worker.id(),
-            worker,
             termination: Arc::clone(termination),
             pops: 0,
             is_idle: false,
             made_in_panic: panicking_thread(),
-        }
+        };
+        Self { seat, worker }
     }
 
     /// Takes an item, and sleeps until there is one if need be.
@@ -79,7 +86,7 @@ impl<T: Send> Member<T> {
     /// If the member's worker has been replaced with one of another queue.
     #[inline]
     pub fn pop_wait(&mut self) -> Option<T> {
-        self.pop_at_once().or_else(|| self.pop_patiently())
+        (self.pop_at_once()).or_else(|| self.worker.with_owner(|it| self.seat.pop_patiently(it)))
     }
 
     /// [`pop_wait`](Self::pop_wait), which gives up after `timeout`. With zero, it looks once.
@@ -112,7 +119,7 @@ impl<T: Send> Member<T> {
     pub fn pop_wait_timeout(&mut self, timeout: Duration) -> Waited<T> {
         match self.pop_at_once() {
             Some(item) => Waited::Item(item),
-            None => self.pop_slowly(timeout),
+            None => (self.worker).with_owner(|owner| self.seat.pop_slowly(owner, timeout)),
         }
     }
 
@@ -120,8 +127,8 @@ impl<T: Send> Member<T> {
     /// time-out. `as_ref` does not, and serves for [`Worker::len`] and [`Worker::id`].
     #[inline]
     pub fn worker(&mut self) -> &mut Worker<T> {
-        if self.is_idle {
-            self.go_busy();
+        if self.seat.is_idle {
+            self.seat.go_busy();
         }
         &mut self.worker
     }
@@ -129,43 +136,52 @@ impl<T: Send> Member<T> {
     /// A handle that stops this member's crew.
     #[must_use]
     pub fn stop_handle(&self) -> StopHandle {
-        StopHandle(Arc::clone(&self.termination))
+        StopHandle(Arc::clone(&self.seat.termination))
     }
 
     /// Calls `work` on each item until the run is over, and ends it on a `Break` or a panic.
     ///
-    /// This is a loop on `pop_wait` whose inner part makes no call of its own, so that the count
-    /// stays in a register, and the compiler can give each order its own copy.
+    /// This is a loop on `pop_wait` in which the worker and the count are local variables. It names
+    /// `work` once, so that the compiler inlines it whatever its size.
     #[inline]
-    pub(super) fn serve(mut self, mut work: impl FnMut(T, &mut Worker<T>) -> ControlFlow<()>) {
-        let termination = &*Arc::clone(&self.termination);
+    pub(super) fn serve(self, mut work: impl FnMut(T, &mut Worker<T>) -> ControlFlow<()>) {
+        let Self {
+            mut worker,
+            mut seat,
+        } = self;
+        let termination = &*Arc::clone(&seat.termination);
         let _end = EndOnDrop(termination);
-        let mut first = self.pop_wait();
-        while let Some(mut item) = first {
-            let mut pops = self.pops;
-            loop {
-                if work(item, &mut self.worker).is_break() {
-                    return;
+        let mut pops = seat.pops;
+        loop {
+            let item = match next_pop(&mut worker, termination, &mut pops) {
+                Some(item) => item,
+                None => {
+                    seat.pops = pops;
+                    let Some(item) = worker.with_owner(|owner| seat.pop_patiently(owner)) else {
+                        return;
+                    };
+                    pops = seat.pops;
+                    item
                 }
-                match next_pop(&mut self.worker, termination, &mut pops) {
-                    Some(next) => item = next,
-                    None => break,
-                }
+            };
+            if work(item, &mut worker).is_break() {
+                return;
             }
-            self.pops = pops;
-            first = self.pop_patiently();
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn pop_at_once(&mut self) -> Option<T> {
-        next_pop(&mut self.worker, &self.termination, &mut self.pops)
+        let seat = &mut self.seat;
+        next_pop(&mut self.worker, &seat.termination, &mut seat.pops)
     }
+}
 
+impl<T> Seat<T> {
     #[cold]
     #[inline(never)]
-    fn pop_patiently(&mut self) -> Option<T> {
-        match self.pop_slowly(Duration::MAX) {
+    fn pop_patiently(&mut self, owner: &mut Owner<'_, T>) -> Option<T> {
+        match self.pop_slowly(owner, Duration::MAX) {
             Waited::Item(item) => Some(item),
             Waited::TimedOut | Waited::Over => None,
         }
@@ -174,24 +190,24 @@ impl<T: Send> Member<T> {
     /// Finishes a pop that was interrupted or found nothing.
     #[cold]
     #[inline(never)]
-    fn pop_slowly(&mut self, timeout: Duration) -> Waited<T> {
+    fn pop_slowly(&mut self, owner: &mut Owner<'_, T>, timeout: Duration) -> Waited<T> {
         if self.termination.is_over() {
             return Waited::Over;
         }
         assert!(
-            self.waiter.is_on(self.worker.queue()),
+            self.waiter.is_on(owner),
             "a member's worker was replaced with one of another queue"
         );
         if !self.is_idle {
             if self.pops % OUTSIDE_PERIOD == 0 {
-                if let Some(item) = self.pop_outside().or_else(|| self.worker.pop()) {
+                if let Some(item) = self.pop_outside(owner).or_else(|| owner.pop()) {
                     return Waited::Item(item);
                 }
             }
             self.termination.go_idle();
         }
         let mut source = WholeQueue {
-            worker: &mut self.worker,
+            owner,
             termination: &self.termination,
         };
         // An idle member must not pop, so its next try is made one that is interrupted. That is
@@ -207,17 +223,15 @@ impl<T: Send> Member<T> {
         waited
     }
 
-    fn pop_outside(&mut self) -> Option<T> {
-        if self.worker.id() != self.lane {
+    fn pop_outside(&mut self, owner: &mut Owner<'_, T>) -> Option<T> {
+        if owner.key() != self.lane.0 {
             self.crew_lanes.give_up(self.lane);
         }
-        let item = self.crew_lanes.pop_outside(&mut self.worker)?;
+        let item = self.crew_lanes.pop_outside(owner)?;
         self.pops = LOOK_AGAIN_AFTER.wrapping_neg();
         Some(item)
     }
-}
 
-impl<T> Member<T> {
     /// If it is too late for that, the run is over, and the next pop says so.
     #[cold]
     fn go_busy(&mut self) {
@@ -231,6 +245,7 @@ impl<T> Member<T> {
 fn next_pop<T: Send>(worker: &mut Worker<T>, end: &Termination, pops: &mut u32) -> Option<T> {
     *pops = pops.wrapping_add(1);
     if end.interrupts(*pops) {
+        aside();
         return None;
     }
     worker.pop()
@@ -241,14 +256,14 @@ fn panicking_thread() -> Option<ThreadId> {
 }
 
 /// Any item of the queue will do.
-struct WholeQueue<'m, T> {
-    worker: &'m mut Worker<T>,
+struct WholeQueue<'m, 'q, T> {
+    owner: &'m mut Owner<'q, T>,
     termination: &'m Termination,
 }
 
-impl<T: Send> Source<T> for WholeQueue<'_, T> {
+impl<T> Source<T> for WholeQueue<'_, '_, T> {
     fn lane(&self) -> WorkerId {
-        self.worker.id()
+        WorkerId(self.owner.key())
     }
 
     fn is_over(&self) -> bool {
@@ -258,10 +273,10 @@ impl<T: Send> Source<T> for WholeQueue<'_, T> {
     /// Ends the run if it is drained: steps 1 to 3 of termination.
     fn look(&mut self) -> Look {
         let snapshot = self.termination.snapshot();
-        let mut empty = self.worker.sees_empty_queue();
+        let mut empty = self.owner.sees_empty_queue();
         if empty && snapshot.all_idle() {
             // No wake-up need follow the end of a move, so a doubt counts as an item.
-            empty = self.worker.is_surely_empty();
+            empty = self.owner.is_surely_empty();
             if empty {
                 self.termination.mark_drained(snapshot);
             }
@@ -273,7 +288,7 @@ impl<T: Send> Source<T> for WholeQueue<'_, T> {
         if !self.termination.go_busy() {
             return None;
         }
-        let item = self.worker.pop();
+        let item = self.owner.pop();
         if item.is_none() {
             self.termination.go_idle();
         }
@@ -288,7 +303,7 @@ impl<T> AsRef<Worker<T>> for Member<T> {
     }
 }
 
-impl<T> Drop for Member<T> {
+impl<T> Drop for Seat<T> {
     fn drop(&mut self) {
         if self.termination.is_over() {
             return;

@@ -10,8 +10,8 @@ const RECOUNT_AFTER: Duration = Duration::from_millis(100);
 
 /// How many cores this thread may use.
 ///
-/// On Linux, `available_parallelism` reads the control group's quota from several files, which takes
-/// as long as a short run does. Both the quota and a thread's affinity can change, so the answer is
+/// On Linux, `available_parallelism` reads the control group's quota from several files, which adds
+/// 40% to a short run. Both the quota and a thread's affinity can change, so the answer is
 /// kept only briefly, and only by the thread that asked.
 pub(super) fn cores() -> usize {
     thread_local!(static LAST: Cell<Option<(Instant, usize)>> = const { Cell::new(None) });

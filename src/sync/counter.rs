@@ -28,6 +28,7 @@ impl Counter {
         self.0.store(0, Relaxed);
     }
 
+    #[inline]
     pub(crate) fn get(&self) -> u64 {
         self.0.load(Relaxed)
     }

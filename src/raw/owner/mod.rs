@@ -3,72 +3,47 @@
 //! The owner *holds* the blocks in its lane's two places: nobody else lists or retires them, so
 //! they are live for it without a hazard. A block is held by one owner at a time, from its making
 //! or its dequeue until its enqueue or its retirement.
+//!
+//! `fifo` and `lifo` have what is particular to each order. The other files serve both.
 
+mod fifo;
+mod lifo;
 mod pop;
+mod push;
 mod read;
 mod rob;
 mod send;
-mod stack;
 mod steal;
-mod write;
 
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
-use self::read::Reader;
+use self::fifo::Reservation;
 use self::steal::Rounds;
-pub(super) use self::write::Writer;
 use super::block::Block;
 use super::lane::{Lane, Order, Private};
 use super::moves::{self, Move};
-use super::queue::RawQueue;
 use super::reclaim::Visitor;
 use super::registry::{Entry, Key, Lease};
 use super::shared::Shared;
-use super::split::View;
+use super::split::Fences;
 use crate::sync;
 
 pub(crate) struct Owner<'q, T> {
-    writer: Writer,
-    reader: Reader,
-    view: View,
-    order: Order,
+    /// The blocks in the lane's two places.
+    writing: Option<Block>,
+    reading: Option<Block>,
+    order: OrderState,
     rounds: Rounds<'q>,
     /// A pointer, for the same reason that a lease holds one.
     shared: NonNull<Shared>,
     lease: Lease<'q, Lane>,
-    /// What keeps the queue alive for a worker. It is last, so that the lease ends before it.
-    queue: Option<RawQueue<T>>,
     _items: PhantomData<*mut T>,
 }
 
-// SAFETY: the blocks that an owner holds are not tied to a thread, and it moves items between
-// threads but never shares one.
-unsafe impl<T: Send> Send for Owner<'_, T> {}
-// SAFETY: through `&Owner`, one can only load atomics and fields that change under `&mut`.
-unsafe impl<T: Send> Sync for Owner<'_, T> {}
-
-impl<T> Owner<'static, T> {
-    /// An owner that keeps its queue alive, and so has no lifetime.
-    pub(crate) fn worker(queue: &RawQueue<T>) -> Self {
-        // SAFETY: the reference goes only into the owner, which gets a handle of its own. An owner
-        // hands out nothing that borrows the queue for longer than the owner itself is borrowed.
-        let shared = unsafe { &*ptr::from_ref(queue.shared()) };
-        shared.reclaimer.count_in_worker();
-        // SAFETY: the queue was made for `T`, the lease is its own, and the drop calls `leave`.
-        let mut owner = unsafe { Self::new(shared, shared.lease()) };
-        owner.queue = Some(queue.clone());
-        owner
-    }
-}
-
-impl<T> Drop for Owner<'_, T> {
-    fn drop(&mut self) {
-        if self.queue.is_some() {
-            self.leave();
-            self.shared().reclaimer.count_out_worker();
-        }
-    }
+enum OrderState {
+    Fifo(Reservation),
+    Lifo(Fences),
 }
 
 impl<'q, T> Owner<'q, T> {
@@ -81,56 +56,52 @@ impl<'q, T> Owner<'q, T> {
     pub(super) unsafe fn new(shared: &'q Shared, lease: Lease<'q, Lane>) -> Self {
         let lane = lease.entry();
         Self {
-            // SAFETY: the lease makes this owner the holder of the lane's blocks.
-            writer: unsafe { Writer::resume(lane.writing.get()) },
-            reader: Reader::resume(lane.reading.get()),
-            view: View::new(),
-            order: shared.settings.order,
+            writing: lane.writing.get(),
+            reading: lane.reading.get(),
+            order: match shared.settings.order {
+                Order::Fifo => OrderState::Fifo(Reservation::default()),
+                Order::Lifo => OrderState::Lifo(Fences::default()),
+            },
             rounds: Rounds::new(lane),
             shared: NonNull::from(shared),
             lease,
-            queue: None,
             _items: PhantomData,
         }
     }
 
     /// Ends any reservation, and gives up the blocks that have no items. The rest stay in the lane.
     /// A lane that is left with nothing costs thieves nothing.
-    fn leave(&mut self) {
+    pub(super) fn leave(&mut self) {
         self.forget_victim();
         self.release();
         // SAFETY: this owner holds both blocks. With no more pushes, an empty one stays empty.
         let is_empty = |block: Block| unsafe { block.claim() }.glance().remaining() == 0;
-        if self.reader.block.is_some_and(is_empty) {
+        if self.reading.is_some_and(is_empty) {
             self.read_from(None);
         }
         match self.order {
-            Order::Fifo if self.writer.block.is_some_and(is_empty) => self.write_to(None),
-            Order::Fifo => {}
-            Order::Lifo => self.leave_stack(),
+            OrderState::Fifo(_) if self.writing.is_some_and(is_empty) => self.write_to(None),
+            OrderState::Fifo(_) => {}
+            OrderState::Lifo(_) => self.leave_stack(),
         }
         let (lane, pool) = (self.lane(), self.shared().reclaimer.pool());
-        if self.reader.block.is_none() && self.writer.block.is_none() {
+        if self.reading.is_none() && self.writing.is_none() {
             lane.deactivate(|| lane.list.items() == 0);
         }
         // SAFETY: the spares are those of one of the queue's lanes.
         unsafe { pool.free_spares(&mut self.private().spares) };
     }
 
-    /// Tells the compiler that a call has left the order as it was, which a light barrier would
-    /// make it forget. It can then give a caller's loop one copy for each order, with no test in it.
-    ///
-    /// # Safety
-    ///
-    /// `order` was read from this owner. That field never changes.
-    #[inline(always)]
-    unsafe fn keep_order(&self, order: Order) {
-        // SAFETY: the caller's promise.
-        unsafe { std::hint::assert_unchecked(self.order == order) };
+    #[inline]
+    fn order(&self) -> Order {
+        match self.order {
+            OrderState::Fifo(_) => Order::Fifo,
+            OrderState::Lifo(_) => Order::Lifo,
+        }
     }
 
     #[inline]
-    fn shared(&self) -> &'q Shared {
+    pub(crate) fn shared(&self) -> &'q Shared {
         // SAFETY: the pointer came from a reference that lasts for `'q`.
         unsafe { self.shared.as_ref() }
     }
@@ -213,21 +184,37 @@ impl<'q, T> Owner<'q, T> {
     }
 
     /// How many items this owner's lane holds.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn len(&self) -> usize {
         // SAFETY: this is the lane's owner.
-        unsafe { self.lane().len(self.order, None) }
+        unsafe { self.lane().len(self.order(), None) }
+    }
+
+    /// How many items any lane holds.
+    ///
+    /// # Safety
+    ///
+    /// The lane is one of the queue's, and this owner has no visitor.
+    #[inline(always)]
+    unsafe fn count(&mut self, lane: &'q Lane) -> usize {
+        // SAFETY: the caller's promise, and the visitor is gone after the call.
+        unsafe { lane.len(self.order(), Some(self.visit(lane))) }
     }
 
     /// How many items the whole queue holds. It stops counting once there are `enough`.
     pub(crate) fn count_queue(&mut self, enough: usize) -> usize {
         let mut count = 0_usize;
         self.shared().lanes.find_active(0, |lane| {
-            // SAFETY: the lane is the queue's, and each visitor is gone before the next is made.
-            count = count.saturating_add(unsafe { lane.len(self.order, Some(self.visit(lane))) });
+            // SAFETY: the lane is the queue's.
+            count = count.saturating_add(unsafe { self.count(lane) });
             (count >= enough).then_some(())
         });
         count
+    }
+
+    /// [`PendingQueue::is_empty`](crate::PendingQueue::is_empty), without borrowing another lane.
+    pub(crate) fn sees_empty_queue(&mut self) -> bool {
+        self.count_queue(1) == 0
     }
 
     /// Whether every item that was pushed before this call has been popped, or is about to be
@@ -235,14 +222,14 @@ impl<'q, T> Owner<'q, T> {
     pub(crate) fn is_surely_empty(&mut self) -> bool {
         let lanes = &self.shared().lanes;
         let moves = || lanes.iter().map(|lane| &lane.moves);
-        moves::without_a_move(moves, || self.count_queue(1) == 0)
+        moves::without_a_move(moves, || self.sees_empty_queue())
     }
 
     /// Lets thieves take all of this lane's items without a heavy barrier.
     pub(crate) fn share(&mut self) {
         match self.order {
-            Order::Fifo => _ = self.release(),
-            Order::Lifo => self.fence_stack(),
+            OrderState::Fifo(_) => _ = self.release(),
+            OrderState::Lifo(_) => self.fence_stack(),
         }
     }
 }

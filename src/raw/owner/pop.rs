@@ -1,67 +1,66 @@
 //! Popping: moving claimed items out of their slots.
 
-use std::mem::MaybeUninit;
-use std::ptr::NonNull;
-
-use super::Owner;
-use super::read::Claimed;
+use super::{OrderState, Owner};
 use crate::raw::claim::Setback;
-use crate::raw::lane::Order;
+use crate::raw::cursor::{Claimed, Cursor};
 
 impl<T> Owner<'_, T> {
-    #[inline(always)]
-    pub(crate) fn pop(&mut self) -> Option<T> {
-        self.pop_or(Self::steal)
+    /// A cursor that is current.
+    #[inline]
+    pub(in crate::raw) fn cursor(&self) -> Cursor {
+        let mut cursor = Cursor::blank(self.shared());
+        cursor.writer = self.writer();
+        if let (OrderState::Fifo(reservation), Some(block)) = (&self.order, self.reading) {
+            cursor.reader = reservation.reader(block);
+        }
+        cursor
     }
 
-    #[inline(always)]
-    pub(crate) fn pop_local(&mut self) -> Option<T> {
-        self.pop_or(|_| None)
+    /// Tries once to claim from one to `most` slots. A setback must go to [`Self::claim_after`].
+    #[inline]
+    pub(super) fn try_claim(&mut self, most: usize) -> Result<Claimed, Setback> {
+        // SAFETY: the cursor is current, and is this owner's.
+        unsafe {
+            self.cursor()
+                .try_claim(self.order(), most, || self.fences())
+        }
     }
 
-    /// With both orders in it, this is past the size that the compiler inlines of its own accord,
-    /// and a call would cost as much as the pop.
-    #[inline(always)]
-    fn pop_or(&mut self, otherwise: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
-        let order = self.order;
-        let item = match self.try_claim(1) {
-            // SAFETY: this owner holds the block, and has claimed the one slot, which holds a `T`.
-            Ok(Claimed { block, slots }) => Some(unsafe { block.slots::<T>(slots).read() }),
-            Err(setback) => {
-                let mut place = MaybeUninit::uninit();
-                let item = self.pop_slowly(setback, otherwise, &mut place)?;
-                // SAFETY: it points to the item in `place`, which is not used again.
-                Some(unsafe { item.read() })
-            }
-        };
-        // SAFETY: it is this owner's order.
-        unsafe { self.keep_order(order) };
-        item
-    }
-
-    /// Puts the item in `place`, and points to it. If this returned an `Option<T>`, the compiler
-    /// would merge the two paths first, and the fast one would test the option's tag as well.
-    #[cold]
+    /// Goes on from a setback until slots are claimed, or the lane is empty.
     #[inline(never)]
-    fn pop_slowly(
-        &mut self,
-        setback: Setback,
-        otherwise: impl FnOnce(&mut Self) -> Option<T>,
-        place: &mut MaybeUninit<T>,
-    ) -> Option<NonNull<T>> {
-        let item = match self.claim_after(setback, 1) {
-            // SAFETY: as in `pop_or`.
-            Some(Claimed { block, slots }) => unsafe { block.slots::<T>(slots).read() },
-            None => otherwise(self)?,
-        };
-        Some(place.write(item).into())
+    fn claim_after(&mut self, setback: Setback, most: usize) -> Option<Claimed> {
+        match self.order {
+            OrderState::Fifo(_) => self.claim_queued(setback, most),
+            OrderState::Lifo(_) => {
+                (self.claim_stacked(setback, most)).or_else(|| self.claim_sent(most))
+            }
+        }
     }
 
-    /// Takes the oldest item that was sent to a LIFO lane.
-    pub(super) fn pop_sent(&mut self) -> Option<T> {
-        let Claimed { block, slots } = self.claim_sent(1)?;
-        // SAFETY: as in `pop_or`.
-        Some(unsafe { block.slots::<T>(slots).read() })
+    #[inline]
+    fn claim(&mut self, most: usize) -> Option<Claimed> {
+        (self.try_claim(most)).map_or_else(|setback| self.claim_after(setback, most), Some)
+    }
+
+    /// Finishes a pop from this lane that a cursor has begun.
+    #[inline(always)]
+    pub(in crate::raw) fn pop_after(&mut self, setback: Setback) -> Option<T> {
+        // An empty reading block is given up, unless it is the writing block too.
+        let is_tidy = self.reading.is_none() || self.reading == self.writing;
+        if matches!(setback, Setback::Empty) && is_tidy && self.len() == 0 {
+            return None;
+        }
+        // SAFETY: this owner holds the block, which is for `T`.
+        Some(unsafe { self.claim_after(setback, 1)?.first::<T>().read() })
+    }
+
+    pub(crate) fn pop(&mut self) -> Option<T> {
+        self.pop_local().or_else(|| self.steal())
+    }
+
+    pub(super) fn pop_local(&mut self) -> Option<T> {
+        // SAFETY: as in `pop_after`.
+        Some(unsafe { self.claim(1)?.first::<T>().read() })
     }
 
     /// Appends up to `limit` items, in the order of as many pops. It steals only if this lane has
@@ -85,9 +84,7 @@ impl<T> Owner<'_, T> {
             // Room comes before the claim, so that a panic in `reserve` loses no item.
             let wanted = (limit - count).min(self.shared().reclaimer.pool().capacity());
             buffer.reserve(wanted);
-            let claimed = self.try_claim(wanted);
-            let claimed = claimed.map_or_else(|setback| self.claim_after(setback, wanted), Some);
-            let Some(Claimed { block, slots }) = claimed else {
+            let Some(Claimed { block, slots }) = self.claim(wanted) else {
                 break;
             };
             let taken = slots.len();
@@ -98,7 +95,7 @@ impl<T> Owner<'_, T> {
                 end.copy_from_nonoverlapping(block.slots::<T>(slots), taken);
                 buffer.set_len(buffer.len() + taken);
             }
-            if self.order == Order::Lifo && self.writer.block == Some(block) {
+            if matches!(self.order, OrderState::Lifo(_)) && self.writing == Some(block) {
                 let start = buffer.len() - taken;
                 buffer[start..].reverse();
             }

@@ -10,12 +10,10 @@ use std::ptr;
 
 use super::Owner;
 use crate::raw::block::Block;
-use crate::raw::chain::Chain;
 use crate::raw::claim::{Claim, Miss, Mode, Reach, Setback};
 use crate::raw::lane::{Lane, Order};
 use crate::raw::place::Place;
 use crate::raw::registry::Entry;
-use crate::raw::split::Demand;
 use crate::sync::{self, CHECKED};
 
 /// The pauses between a thief's glances at a block that is filling. A glance takes away the cache
@@ -42,14 +40,14 @@ enum Source {
 }
 
 impl Turn {
-    fn reach(self) -> Reach {
+    pub(super) fn reach(self) -> Reach {
         match self {
             Self::Usual(reach) => reach,
             Self::Fair | Self::Outside => Reach::Reserved,
         }
     }
 
-    fn most(self) -> usize {
+    pub(super) fn most(self) -> usize {
         if self == Self::Outside { 1 } else { usize::MAX }
     }
 }
@@ -101,7 +99,7 @@ impl<'q, T> Owner<'q, T> {
         let is_apart = |block| Some(block) != lane.writing.get();
         // SAFETY: the caller's promise. Only a LIFO lane's writing block is not a FIFO block.
         unsafe {
-            match (source, self.order) {
+            match (source, self.order()) {
                 (Source::List, _) if lane.list.items() == 0 => Err(Miss::Empty),
                 (Source::List, _) => self.rob_list(lane, turn).ok_or(Miss::Empty),
                 (Source::Reading, _) if !lane.reading.get().is_some_and(is_apart) => {
@@ -207,58 +205,6 @@ impl<'q, T> Owner<'q, T> {
         drop(guard);
         rest.inspect(|rest| self.adopt(*rest));
         Ok(first)
-    }
-
-    /// # Safety
-    ///
-    /// As for [`Self::rob`], and the queue is LIFO.
-    unsafe fn rob_stack(&mut self, lane: &'q Lane, turn: Turn) -> Result<T, Miss> {
-        let (chain, tally) = (&lane.chain, &self.lane().tally);
-        // SAFETY: the caller's promise, and nothing below uses a list or pops.
-        let mut visitor = unsafe { self.visit(lane) };
-        loop {
-            let (guard, block) = chain.bottom.protect(&mut visitor).ok_or(Miss::Empty)?;
-            // SAFETY: the guard protects the block.
-            let (claim, split) = unsafe { (block.claim(), block.split()) };
-            let demand = Demand {
-                above: chain.len(0),
-                most: turn.most(),
-                reach: turn.reach(),
-            };
-            let on_ask = || _ = tally.hand_overs.increment();
-            let has_items = claim.published() > split.front();
-            let _moving = has_items.then(|| self.begin_move());
-            let stolen = match has_items {
-                true => split.steal(claim, demand, &self.shared().barrier, on_ask),
-                false => Err(Miss::Empty),
-            };
-            let miss = match stolen {
-                Ok(slots) => {
-                    chain.count_gone(slots.len());
-                    // SAFETY: the guard protects the block. The slots are ours, there is at least
-                    // one, and each is read once, since pushing cannot unwind.
-                    unsafe {
-                        let (count, items) = (slots.len(), block.slots::<T>(slots));
-                        self.extend((1..count).map(|index| items.add(index).read()));
-                        return Ok(items.read());
-                    }
-                }
-                Err(miss) => miss,
-            };
-            // SAFETY: the guard protects the block. Moving the bottom on gives this thread the
-            // chain's reference, and the last reference makes it the block's holder.
-            unsafe {
-                let advanced = chain
-                    .bottom
-                    .advance(block, Chain::after_spent(block).ok_or(miss)?);
-                drop(guard);
-                sync::reach_if(advanced, "the bottom moved on");
-                if advanced && Chain::let_go(block) {
-                    block.epoch().set(None);
-                    self.retire(block);
-                }
-            }
-        }
     }
 
     /// Moves the items out of `slots`: the first, and a new block with any others.

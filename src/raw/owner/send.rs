@@ -1,8 +1,8 @@
 //! Sending: filling blocks in private, and enqueueing them on any lane.
 
 use super::Owner;
-use super::write::Writer;
 use crate::raw::block::Block;
+use crate::raw::cursor::Writer;
 use crate::raw::lane::Lane;
 use crate::raw::registry::{Entry, Key};
 
@@ -14,15 +14,13 @@ pub(crate) struct ForeignLane;
 struct Parcel<'o, 'q, T> {
     sender: &'o mut Owner<'q, T>,
     lane: &'q Entry<Lane>,
-    writer: Writer,
+    block: Block,
 }
 
 impl<T> Drop for Parcel<'_, '_, T> {
     fn drop(&mut self) {
-        if let Some(block) = self.writer.block {
-            // SAFETY: the sender made the block, and has put it nowhere. The lane is the queue's.
-            unsafe { self.sender.deliver(block, self.lane) };
-        }
+        // SAFETY: the sender made the block, and has put it nowhere. The lane is the queue's.
+        unsafe { self.sender.deliver(self.block, self.lane) };
     }
 }
 
@@ -58,14 +56,15 @@ impl<'q, T> Owner<'q, T> {
             let wanted = items.size_hint().0.max(sent).max(1);
             let Some(first) = items.next() else { break };
             let block = self.make_parcel(wanted);
-            let mut parcel = Parcel {
+            // SAFETY: the new block is this thread's alone.
+            let mut writer = unsafe { Writer::resume(Some(block), self.shared()) };
+            let _parcel = Parcel {
                 sender: self,
                 lane,
-                // SAFETY: the parcel has the new block to itself.
-                writer: unsafe { Writer::resume(Some(block)) },
+                block,
             };
             // SAFETY: a new block has room, and the queue's blocks are for `T`.
-            if unsafe { parcel.writer.write(first, &mut items, usize::MAX) } {
+            if unsafe { writer.write(first, &mut items, usize::MAX) } {
                 break;
             }
             sent = sent.saturating_add(wanted);

@@ -45,33 +45,37 @@ impl<'q> Rounds<'q> {
 
 impl<'q, T> Owner<'q, T> {
     /// For an owner whose own lane is empty.
-    #[inline(never)]
-    pub(super) fn steal(&mut self) -> Option<T> {
-        if self.private().steals + 1 == FAIR_EVERY {
-            let start = self.private().fair_index;
-            let item = self.go_round(start, Turn::Fair).ok()?;
-            self.private().steals = 0;
-            self.private().fair_index = self.rounds.victim().index() + 1;
-            return Some(item);
-        }
-        let start = self.rounds.victim().index();
-        let item = match self.go_round(start, Turn::Usual(Reach::Shared)) {
-            Err(Miss::Reserved) => self.go_round(start, Turn::Usual(Reach::Reserved)),
-            outcome => outcome,
+    #[inline]
+    pub(in crate::raw) fn steal(&mut self) -> Option<T> {
+        let (lanes, own) = (&self.shared().lanes, self.lane());
+        let is_fair = self.private().steals + 1 == FAIR_EVERY;
+        let (start, mut turn) = match is_fair {
+            true => (self.private().fair_index, Turn::Fair),
+            false => (self.rounds.victim().index(), Turn::Usual(Reach::Shared)),
         };
-        self.private().steals += u32::from(item.is_ok());
-        item.ok()
-    }
-
-    fn go_round(&mut self, start: usize, turn: Turn) -> Result<T, Miss> {
-        let (own, mut missed) = (self.lane(), Miss::Empty);
-        let lanes = &self.shared().lanes;
-        let item = lanes.find_active(start, |lane| {
-            // SAFETY: the lane is one of the queue's, and not this owner's.
-            let outcome = (!ptr::eq(lane, own)).then(|| unsafe { self.steal_from(lane, turn) })?;
-            outcome.inspect_err(|miss| missed = missed.max(*miss)).ok()
-        });
-        item.ok_or(missed)
+        loop {
+            let mut missed = Miss::Empty;
+            let item = lanes.find_active(start, |lane| {
+                // A count costs much less than a visit that finds nothing.
+                // SAFETY: the lane is one of the queue's.
+                if ptr::eq(lane, own) || unsafe { self.count(lane) } == 0 {
+                    return None;
+                }
+                // SAFETY: the lane is one of the queue's, and not this owner's.
+                let outcome = unsafe { self.steal_from(lane, turn) };
+                outcome.inspect_err(|miss| missed = missed.max(*miss)).ok()
+            });
+            if item.is_some() {
+                self.private().steals = (self.private().steals + 1) % FAIR_EVERY;
+                if is_fair {
+                    self.private().fair_index = self.rounds.victim().index() + 1;
+                }
+                return item;
+            } else if missed == Miss::Empty || turn.reach() == Reach::Reserved {
+                return None;
+            }
+            turn = Turn::Usual(Reach::Reserved);
+        }
     }
 
     /// Takes an item that a crew of busy members might never come to: from a lane that is not a
@@ -80,7 +84,7 @@ impl<'q, T> Owner<'q, T> {
         let (lanes, own) = (&self.shared().lanes, self.lane());
         lanes.find_active(self.rounds.outside, |lane| {
             let item = if ptr::eq(lane, own) {
-                (self.order == Order::Lifo).then(|| self.pop_sent())?
+                (self.order() == Order::Lifo).then(|| self.pop_sent())?
             // SAFETY: the lane is one of the queue's.
             } else if is_member(unsafe { lanes.key(lane) }) {
                 None
@@ -95,7 +99,7 @@ impl<'q, T> Owner<'q, T> {
     /// # Safety
     ///
     /// As for [`Self::rob`].
-    #[inline]
+    #[inline(never)]
     unsafe fn steal_from(&mut self, lane: &'q Entry<Lane>, turn: Turn) -> Result<T, Miss> {
         // SAFETY: the caller's promise.
         let item = unsafe { self.rob(lane, turn) }?;
@@ -112,7 +116,7 @@ impl<'q, T> Owner<'q, T> {
     pub(super) fn forget_victim(&mut self) {
         let lane = self.rounds.victim();
         // SAFETY: the lane is one of the queue's, and this owner has no other visitor.
-        if lane.is_leased() || unsafe { lane.len(self.order, Some(self.visit(lane))) } > 0 {
+        if lane.is_leased() || unsafe { self.count(lane) } > 0 {
             return;
         }
         if let Some(lease) = lane.try_lease() {

@@ -9,7 +9,6 @@ mod entry;
 use std::cell::Cell;
 use std::iter;
 use std::marker::PhantomData;
-use std::ops::Range;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -105,8 +104,8 @@ impl<V> Registry<V> {
     }
 
     fn lease_vacant(&self) -> Option<Lease<'_, V>> {
-        let len = (self.vacancies.get() > 0).then(|| self.len.get() as usize)?;
-        self.find_marked(0..len, |segment| &segment.vacant, Entry::try_lease)
+        (self.vacancies.get() > 0)
+            .then(|| self.find_marked(0, |it| &it.vacant, Entry::try_lease))?
     }
 
     /// For the lessee of an entry that is not vacant.
@@ -153,47 +152,50 @@ impl<V> Registry<V> {
     pub(crate) fn find_active<'r, R>(
         &'r self,
         start: usize,
-        mut visit: impl FnMut(&'r Entry<V>) -> Option<R>,
+        visit: impl FnMut(&'r Entry<V>) -> Option<R>,
     ) -> Option<R> {
-        for indices in [start..self.len.get() as usize, 0..start] {
-            if let Some(found) = self.find_marked(indices, |segment| &segment.active, &mut visit) {
-                return Some(found);
-            }
-        }
-        None
+        self.find_marked(start, |segment| &segment.active, visit)
     }
 
-    /// [`Self::find_active`] for the entries among `indices` whose bit is set in `bitmap`.
-    #[inline]
+    /// [`Self::find_active`] for the entries whose bit is set in `bitmap`.
+    #[inline(always)]
     fn find_marked<'r, R>(
         &'r self,
-        indices: Range<usize>,
+        start: usize,
         bitmap: impl Fn(&Segment<V>) -> &[AtomicU64],
         mut visit: impl FnMut(&'r Entry<V>) -> Option<R>,
     ) -> Option<R> {
-        let mut segment = &self.first;
-        while segment.start < indices.end {
-            let words = bitmap(segment);
-            let end = (indices.end - segment.start)
-                .div_ceil(GROUP)
-                .min(words.len());
-            let mut group = indices.start.saturating_sub(segment.start) / GROUP;
-            while let Some((passed, mut bits)) = first_set(words.get(group..end).unwrap_or(&[])) {
-                group += passed;
-                while bits != 0 {
-                    let offset = group * GROUP + bits.trailing_zeros() as usize;
-                    bits &= bits - 1;
-                    if indices.contains(&(segment.start + offset)) {
-                        if let Some(found) = segment.entry(offset).and_then(&mut visit) {
-                            return Some(found);
-                        }
+        let (mut segment, mut index, mut end) = (&self.first, start, self.len.get() as usize);
+        let mut has_wrapped = start == 0;
+        loop {
+            if index >= end {
+                if has_wrapped {
+                    return None;
+                }
+                (segment, index, end, has_wrapped) = (&self.first, 0, start.min(end), true);
+            }
+            let offset = index - segment.start;
+            let Some(word) = bitmap(segment).get(offset / GROUP) else {
+                match segment.next() {
+                    Some(next) => segment = next,
+                    None => index = end,
+                }
+                continue;
+            };
+            let mut bits = word.load(Relaxed) as u32 >> (offset % GROUP);
+            while bits != 0 {
+                let skipped = bits.trailing_zeros() as usize;
+                bits &= bits - 1;
+                if index + skipped >= end {
+                    break;
+                } else if let Some(entry) = segment.entry(offset + skipped) {
+                    if let Some(found) = visit(entry) {
+                        return Some(found);
                     }
                 }
-                group += 1;
             }
-            segment = segment.next()?;
+            index += GROUP - offset % GROUP;
         }
-        None
     }
 
     /// # Safety
@@ -213,13 +215,6 @@ impl<V> Registry<V> {
         // SAFETY: serials are never reused, so `key` made this key from one of our entries.
         (key.registry == self.serial).then(|| unsafe { &*entry })
     }
-}
-
-/// The position of the first word that has an entry's bit set, and those bits.
-#[inline]
-fn first_set(words: &[AtomicU64]) -> Option<(usize, u32)> {
-    let bits = words.iter().map(|word| word.load(Relaxed) as u32);
-    bits.enumerate().find(|(_, bits)| *bits != 0)
 }
 
 impl<V> Segment<V> {
