@@ -1,13 +1,15 @@
 //! What only a LIFO queue promises: the newest item for its owner, and the oldest for a thief.
 
 use std::collections::VecDeque;
-use std::iter;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::{iter, thread};
 
 use support::{Mode, concurrently, drain, scaled};
 
 support::in_lifo_modes!(
     a_worker_pops_its_newest_push_at_any_depth,
     a_thief_takes_the_oldest_item_wherever_the_owner_hovers,
+    a_thief_finds_a_stack_whose_owner_keeps_stepping_down,
     a_deep_stack_is_drained_from_both_ends,
     a_thief_takes_one_item_in_64,
     a_batch_is_as_many_pops,
@@ -51,6 +53,29 @@ fn a_thief_takes_the_oldest_item_wherever_the_owner_hovers(mode: Mode) {
             }
             assert_eq!(owner.len(), stack.len());
         }
+    }
+}
+
+fn a_thief_finds_a_stack_whose_owner_keeps_stepping_down(mode: Mode) {
+    const BLOCK: usize = scaled(8192);
+    for _ in 0..if cfg!(miri) { 1 } else { 40 } {
+        let queue = mode.builder().block_capacity(BLOCK).build();
+        let (mut owner, mut thief) = (queue.worker(), queue.worker());
+        owner.extend(0..BLOCK);
+        let is_done = AtomicBool::new(false);
+        let misses = thread::scope(|scope| {
+            scope.spawn(|| {
+                while !is_done.load(Relaxed) {
+                    owner.push(0);
+                    let (_, item) = (owner.pop_local(), owner.pop_local());
+                    owner.extend(item);
+                }
+            });
+            let misses = (0..BLOCK / 8 * 7).filter(|_| thief.pop().is_none()).count();
+            is_done.store(true, Relaxed);
+            misses
+        });
+        assert_eq!(misses, 0);
     }
 }
 

@@ -179,7 +179,7 @@ fn an_owner_takes_a_grant_back() {
 /// One thief takes the grant and another forces, while the owner pops on without a CAS.
 #[test]
 fn an_owner_pops_above_a_grant() {
-    explore(3, [0, 1, 2], || {
+    explore(3, [1, 2], || {
         let mut owner = Owner::with(4, true);
         // Without a heavy barrier, a thief can only leave its request.
         let demand = Demand {

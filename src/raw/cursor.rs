@@ -1,7 +1,7 @@
 //! The fast path: where an owner is in its blocks, in few enough words to stay in registers.
 //!
 //! A cursor only repeats what the blocks' headers say, since each push and pop publishes its
-//! position. So it can be thrown away at any time, and the owner makes a new one. It is *current*
+//! position. So it can be thrown away between calls, and the owner makes a new one. It is *current*
 //! until the owner does anything other than through it.
 //!
 //! Where there is no block, a cursor points to the queue's [`Blank`](super::block::Blank), which is
@@ -61,7 +61,7 @@ impl Cursor {
         unsafe { self.shared.as_ref() }
     }
 
-    /// Tries once to claim from one to `most` slots. A setback must go to the owner.
+    /// Tries once to claim from one to `most` slots. An `Asked` setback must go to the owner.
     ///
     /// # Safety
     ///
@@ -118,7 +118,7 @@ impl Reader {
         Self { block, front }
     }
 
-    /// Tries once to claim from one to `most` slots of a FIFO lane. A setback must go to the owner.
+    /// Tries once to claim from one to `most` slots of a FIFO lane, as [`Cursor::try_claim`] does.
     ///
     /// # Safety
     ///
@@ -196,8 +196,8 @@ impl Writer {
         })
     }
 
-    /// Tries once to claim from one to `most` of a stack's newest slots. A setback must go to the
-    /// owner.
+    /// Tries once to claim from one to `most` of a stack's newest slots, as [`Cursor::try_claim`]
+    /// does.
     ///
     /// # Safety
     ///

@@ -122,7 +122,29 @@ impl Lane {
     ///
     /// The order is the queue's, and the visitor is for this lane. Only the owner may give none.
     #[inline(always)]
-    pub(crate) unsafe fn len(&self, order: Order, mut visitor: Option<Visitor>) -> usize {
+    pub(crate) unsafe fn len(&self, order: Order, visitor: Option<Visitor>) -> usize {
+        // SAFETY: the caller's promise.
+        unsafe { self.count(order, visitor) }.items
+    }
+
+    /// Whether a thief may pass the lane by. A stack's count can leave out a whole block while its
+    /// owner steps down, so it is trusted only if it was made in the bottom block.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Self::len`].
+    #[inline(always)]
+    pub(crate) unsafe fn is_bare(&self, order: Order, visitor: Visitor) -> bool {
+        // SAFETY: the caller's promise.
+        let Count { items, writing } = unsafe { self.count(order, Some(visitor)) };
+        items == 0 && (order == Order::Fifo || writing == self.chain.bottom.get())
+    }
+
+    /// # Safety
+    ///
+    /// As for [`Self::len`].
+    #[inline(always)]
+    unsafe fn count(&self, order: Order, mut visitor: Option<Visitor>) -> Count {
         let listed = self.list.items();
         // SAFETY: the caller's promise.
         let (writing, pushed) = unsafe { glance(&self.writing, visitor.as_mut()) };
@@ -131,18 +153,25 @@ impl Lane {
             // A stack block's claim has no slot taken, so that is its top.
             Order::Lifo => self.chain.len(pushed),
         };
-        let count = listed.saturating_add(pushed);
+        let items = listed.saturating_add(pushed);
         if self
             .reading
             .get()
             .is_none_or(|block| Some(block) == writing)
         {
-            return count;
+            return Count { items, writing };
         }
         // SAFETY: the caller's promise.
         let (reading, being_read) = unsafe { glance(&self.reading, visitor.as_mut()) };
-        count.saturating_add(if reading == writing { 0 } else { being_read })
+        let items = items.saturating_add(if reading == writing { 0 } else { being_read });
+        Count { items, writing }
     }
+}
+
+struct Count {
+    items: usize,
+    /// The writing block that was counted, only to compare.
+    writing: Option<Block>,
 }
 
 /// A place's block, only to compare, and the items that are left in it.

@@ -12,7 +12,7 @@
 //! * **Open.** The owner pops with plain loads and stores.
 //! * **Asked.** The owner's next pop answers.
 //! * **Granted.** Some slots from `front` on go to whoever moves `front` past them. The owner pops
-//!   above them as before, and can take them back by CAS.
+//!   above them as before, or by CAS if the word is fenced, and can take them back by CAS.
 //!
 //! The word is also *fenced* or not. While it is, both barriers below are plain `SeqCst` fences, so
 //! a thief forces at once and interrupts nobody. A block is fenced until its owner first pops,
@@ -127,8 +127,8 @@ impl Split {
     }
 
     /// Goes for up to `most` slots below `top`, if the word is open and not fenced. It is then just
-    /// `front`, and any other is above every `top`. A setback must go to [`Self::settle`], though an
-    /// `Empty` one may go to [`Self::pop_flagged`] first.
+    /// `front`, and any other is above every `top`. An `Asked` setback must go to [`Self::settle`].
+    /// An `Empty` one has changed nothing, and may go there or to [`Self::pop_flagged`].
     #[inline(always)]
     pub(crate) fn pop(
         &self,

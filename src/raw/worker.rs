@@ -3,6 +3,8 @@
 //! The compiler keeps a value in registers across a light barrier only if its address is never
 //! given away. So every method here is inlined, and what it calls gets the box, never `self`. Each
 //! such call ends with a new cursor, so the old one need not be in registers that calls preserve.
+//!
+//! A debug build does not inline the large ones, whose locals would fill a recursive caller's stack.
 
 use std::marker::PhantomData;
 use std::mem::{self, MaybeUninit};
@@ -127,7 +129,7 @@ impl<T, Q> RawWorker<T, Q> {
         self.slowly(|owner| owner.shared().sleepers.wake());
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn push(&mut self, item: T) {
         let order = self.order;
         self.make_room();
@@ -143,7 +145,7 @@ impl<T, Q> RawWorker<T, Q> {
 
     /// Publishes at once as many items as the iterator promises, so an iterator that promises
     /// none, such as a channel's, hides no item while it blocks.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn extend(&mut self, mut items: impl Iterator<Item = T>) {
         loop {
             let more = items.size_hint().0.saturating_sub(1);
@@ -174,7 +176,7 @@ impl<T, Q> RawWorker<T, Q> {
         self.pop_or(|_| None)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn pop_or(&mut self, otherwise: impl FnOnce(&mut Owner<'static, T>) -> Option<T>) -> Option<T> {
         let (order, mut place) = (self.order, MaybeUninit::uninit());
         // SAFETY: it is this worker's order. The item is the caller's, and is read once.
@@ -269,6 +271,7 @@ impl<T, Q> Drop for RawWorker<T, Q> {
     #[inline(always)]
     fn drop(&mut self) {
         #[inline(never)]
+        #[allow(clippy::boxed_local, reason = "it is freed here, out of line")]
         fn leave<T, Q>(mut home: Box<CachePadded<Home<T, Q>>>) {
             home.owner.leave();
             home._queue.shared().reclaimer.count_out_worker();

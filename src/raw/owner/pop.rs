@@ -45,7 +45,7 @@ impl<T> Owner<'_, T> {
     /// Finishes a pop from this lane that a cursor has begun.
     #[inline(always)]
     pub(in crate::raw) fn pop_after(&mut self, setback: Setback) -> Option<T> {
-        // An empty reading block is given up, unless it is the writing block too.
+        // An empty lane needs no slow path, unless it has a reading block to give up.
         let is_tidy = self.reading.is_none() || self.reading == self.writing;
         if matches!(setback, Setback::Empty) && is_tidy && self.len() == 0 {
             return None;

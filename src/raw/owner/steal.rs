@@ -57,8 +57,8 @@ impl<'q, T> Owner<'q, T> {
             let mut missed = Miss::Empty;
             let item = lanes.find_active(start, |lane| {
                 // A count costs much less than a visit that finds nothing.
-                // SAFETY: the lane is one of the queue's.
-                if ptr::eq(lane, own) || unsafe { self.count(lane) } == 0 {
+                // SAFETY: the lane is one of the queue's, and the visitor is gone after the call.
+                if ptr::eq(lane, own) || unsafe { lane.is_bare(self.order(), self.visit(lane)) } {
                     return None;
                 }
                 // SAFETY: the lane is one of the queue's, and not this owner's.
