@@ -3,7 +3,6 @@
 //! It goes depth first, so it keeps few folders pending however wide the tree is.
 //! It follows symbolic links. A loop, or anything unreadable, is reported and skipped.
 
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::{env, fs, io, process::ExitCode, sync::Arc};
@@ -62,9 +61,8 @@ fn main() -> ExitCode {
         report(&root, &error);
         return ExitCode::FAILURE;
     }
-    let _: ControlFlow<()> = queue.run(0, |folder, worker| {
+    queue.for_each(0, |folder, worker| {
         list(&folder, worker).unwrap_or_else(|error| report(&folder.path, &error));
-        ControlFlow::Continue(())
     });
     let [files, bytes, problems] = [&FILES, &BYTES, &PROBLEMS].map(|count| count.load(Relaxed));
     println!("{files} files, {bytes} bytes, {problems} skipped");

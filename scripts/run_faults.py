@@ -26,9 +26,9 @@ EDITS: list[Edit] = [
     Edit("termination: the run ends while members are busy", MEMBER,
          "empty && snapshot.all_idle()", "empty"),
     Edit("termination: the run ends without a look at the queue", MEMBER,
-         "let mut empty = self.owner.sees_empty_queue();",
-         "if snapshot.all_idle() { self.termination.mark_drained(snapshot); }"
-         "let mut empty = self.owner.sees_empty_queue();"),
+         "let mut empty = owner.sees_empty_queue();",
+         "if snapshot.all_idle() { termination.mark_drained(snapshot); }"
+         "let mut empty = owner.sees_empty_queue();"),
     Edit("move: termination trusts a plain count", MEMBER, "is_surely_empty", "sees_empty_queue"),
     Edit("move: levels trust a plain count", LEVELS, "&& self.inbox.with_owner(|it| it.is_surely_empty())", ""),
     Edit("levels: a sleeper keeps items to itself", IDLE, "source.share();", ""),

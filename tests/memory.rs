@@ -3,6 +3,7 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::collections::HashSet;
+use std::ops::ControlFlow;
 use std::panic::catch_unwind;
 
 use support::{Mode, scaled};
@@ -14,6 +15,7 @@ struct Counting;
 
 thread_local! {
     static HELD: Cell<isize> = const { Cell::new(0) };
+    static PEAK: Cell<isize> = const { Cell::new(0) };
     static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
 }
 
@@ -22,6 +24,7 @@ unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         ALLOCATIONS.set(ALLOCATIONS.get() + 1);
         HELD.set(HELD.get() + layout.size() as isize);
+        PEAK.set(PEAK.get().max(HELD.get()));
         // SAFETY: the caller's promise.
         unsafe { System.alloc(layout) }
     }
@@ -269,4 +272,43 @@ fn a_destructor_that_panics_leaves_no_byte(mode: Mode) {
     (0..9).for_each(|id| queue.push(Bomb(Box::new(id))));
     assert!(catch_unwind(move || drop(queue)).is_err());
     assert_eq!(meter.held(), 0);
+}
+
+/// The allocator above moves what it grows or shrinks, so a peak counts both copies.
+#[test]
+fn a_best_first_run_takes_three_times_its_items_and_keys_as_it_grows_and_shrinks() {
+    const ENTRY: isize = size_of::<(u64, u64)>() as isize;
+    let keys: [fn(u64) -> u64; 5] = [
+        |id| id.wrapping_mul(0x9e37_79b9_7f4a_7c15),
+        |id| id << 37,
+        |id| !id,
+        |id| id % 4,
+        |id| if id % 3 == 0 { !id } else { id },
+    ];
+    let total = scaled(600_000) as u64;
+    for (key, children) in keys
+        .into_iter()
+        .flat_map(|key| [2, 3, total].map(|it| (key, it)))
+    {
+        let (meter, queue) = (Meter::new(), pending_queue::PendingQueue::new());
+        queue.push(0);
+        PEAK.set(HELD.get());
+        let report = queue.crew(1).run_best_first(
+            |_| (1, 0),
+            |&id| key(id),
+            |(made, done), _, next| {
+                let pending = (*made - *done) as isize;
+                let peak = PEAK.replace(HELD.get()) - meter.0;
+                assert!(
+                    peak <= 3 * ENTRY * pending + MIB / 2,
+                    "{peak} for {pending}"
+                );
+                let end = total.min(*made + children);
+                next.extend(*made..end);
+                (*made, *done) = (end, *done + 1);
+                ControlFlow::<()>::Continue(())
+            },
+        );
+        assert_eq!(report.states, [(total, total)]);
+    }
 }

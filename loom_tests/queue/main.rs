@@ -56,6 +56,7 @@ macro_rules! in_both_modes {
     )*};
 }
 
+mod best_first;
 mod crews;
 #[path = "../explore.rs"]
 mod explore;

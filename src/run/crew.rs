@@ -1,111 +1,25 @@
 //! A fixed group of workers, and the threads that they run on.
 
+use std::convert::Infallible;
 use std::ops::ControlFlow;
-use std::sync::{Arc, Mutex, PoisonError};
-use std::{fmt, io};
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::{fmt, mem};
 
 use crossbeam_utils::CachePadded;
 
+use super::best_first::BestFirst;
 use super::fairness::CrewLanes;
 use super::handles::{Hold, StopHandle};
-use super::levels::{Levels, Next};
+use super::levels::Levels;
 use super::member::Member;
+use super::next::Next;
+use super::report::{FirstBreak, RunReport};
 use super::termination::Termination;
-use super::threads::{Job, cores, run_all};
+use super::threads::{Job, Threads, cores};
 use crate::{PendingQueue, Worker, WorkerId};
 
 impl<T: Send> PendingQueue<T> {
-    /// Drains the queue on `threads` scoped threads, or one for each core if that is 0. The calling
-    /// thread is one of them.
-    ///
-    /// `work` gets each item, and a worker through which to push more. Idle threads sleep. The run
-    /// ends when all its threads are idle and the queue is empty, whatever other handles exist, or
-    /// at the first `Break`, which leaves the unprocessed items in the queue. An item that is pushed
-    /// from outside the run as it ends may be left too.
-    ///
-    /// Each thread does its own items first, but looks for items from outside the run at least once
-    /// in 4,096.
-    ///
-    /// If a thread cannot be spawned, the others do its share. For per-thread state, or to stop a
-    /// run or hold it open from outside, use [`crew`](Self::crew).
-    ///
-    /// Runs that nest or overlap on one queue take each other's items. An inner run then works on
-    /// the outer one's, and can deadlock on a lock that its caller holds; and either may return while
-    /// the other still has one of its items. Give each run a queue of its own, or push the inner work
-    /// to the run that is under way.
-    ///
-    /// # Panics
-    ///
-    /// A panic in `work` stops every thread and is raised again here. The unprocessed items stay in
-    /// the queue. It also panics as [`crew`](Self::crew) and [`Member::pop_wait`] do.
-    ///
-    /// ```
-    /// use std::ops::ControlFlow;
-    ///
-    /// let queue = pending_queue::PendingQueue::new();
-    /// queue.push(1_u32);
-    /// let found = queue.run(0, |n, worker| {
-    ///     if n == 1000 {
-    ///         return ControlFlow::Break(n);
-    ///     }
-    ///     worker.extend([2 * n, 2 * n + 1].into_iter().filter(|&next| next < 2000));
-    ///     ControlFlow::Continue(())
-    /// });
-    /// assert_eq!(found, ControlFlow::Break(1000));
-    /// ```
-    pub fn run<B, F>(&self, threads: usize, work: F) -> ControlFlow<B>
-    where
-        B: Send,
-        F: Fn(T, &mut Worker<T>) -> ControlFlow<B> + Sync,
-    {
-        self.crew(threads).run(work).outcome.into_flow()
-    }
-
-    /// [`run`](Self::run), level by level, as a breadth-first search needs.
-    ///
-    /// Level 0 is what the queue holds. `work` gets each item, its depth, and the next level to push
-    /// to. No item starts before the level above it has finished, and each sees all that those above
-    /// it did. The run ends at the first empty level.
-    ///
-    /// The threads start once. A level that takes only microseconds stays on one of them, and any
-    /// other spreads over them all. An item that is pushed to the queue itself meanwhile joins some
-    /// later level.
-    ///
-    /// After a `Break` or a panic, the unprocessed items of both levels are in the queue. For
-    /// per-thread state and a hook between levels, use [`Crew::run_levels`].
-    ///
-    /// # Panics
-    ///
-    /// As `run` does.
-    ///
-    /// ```
-    /// use std::ops::ControlFlow::{Break, Continue};
-    ///
-    /// // The fewest steps from 1 to 100, if each adds one or doubles.
-    /// let queue = pending_queue::PendingQueue::new();
-    /// queue.push(1_u32);
-    /// let steps = queue.run_levels(0, |n, depth, next| {
-    ///     if n == 100 {
-    ///         return Break(depth);
-    ///     }
-    ///     next.extend([n + 1, 2 * n]);
-    ///     Continue(())
-    /// });
-    /// assert_eq!(steps, Break(8));
-    /// ```
-    pub fn run_levels<B, F>(&self, threads: usize, work: F) -> ControlFlow<B>
-    where
-        B: Send,
-        F: Fn(T, u64, &mut Next<T>) -> ControlFlow<B> + Sync,
-    {
-        let report = self.crew(threads).run_levels(
-            |_| (),
-            |(), item, depth, next| work(item, depth, next),
-            |_, _, _| ControlFlow::Continue(()),
-        );
-        report.outcome.into_flow()
-    }
-
     /// Makes a crew of `members` workers, or one for each core if that is 0.
     ///
     /// # Panics
@@ -119,7 +33,7 @@ impl<T: Send> PendingQueue<T> {
         Crew {
             workers,
             termination,
-            stack_size: None,
+            threads: Threads::default(),
         }
     }
 }
@@ -144,42 +58,7 @@ impl<T: Send> PendingQueue<T> {
 pub struct Crew<T> {
     workers: Vec<Worker<T>>,
     termination: Arc<Termination>,
-    stack_size: Option<usize>,
-}
-
-/// Why a run ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Outcome<B> {
-    /// Every member was idle and the queue was empty.
-    Drained,
-    /// The closure returned `Break` with this value. If several calls did, it is the first.
-    Broke(B),
-    /// A [`StopHandle`] stopped it.
-    Stopped,
-}
-
-impl<B> Outcome<B> {
-    fn into_flow(self) -> ControlFlow<B> {
-        match self {
-            Self::Broke(value) => ControlFlow::Break(value),
-            Self::Drained | Self::Stopped => ControlFlow::Continue(()),
-        }
-    }
-}
-
-/// What a [`Crew`]'s runs return.
-#[derive(Debug)]
-#[non_exhaustive]
-#[must_use = "the run may have ended before the queue was drained"]
-pub struct RunReport<B, S> {
-    /// Why the run ended.
-    pub outcome: Outcome<B>,
-    /// Each member's state, by index.
-    pub states: Vec<S>,
-    /// Why a thread could not be spawned, if one could not. The run then went ahead on fewer
-    /// threads, and the states of the members that had none are as they were made.
-    pub spawn_error: Option<io::Error>,
+    threads: Threads,
 }
 
 impl<T: Send> Crew<T> {
@@ -201,20 +80,13 @@ impl<T: Send> Crew<T> {
     /// If the members and the holds come to 2²⁴.
     ///
     /// ```
-    /// use std::ops::ControlFlow;
-    ///
     /// let queue = pending_queue::PendingQueue::new();
-    /// let crew = queue.crew(2);
+    /// let (crew, (done, results)) = (queue.crew(2), std::sync::mpsc::channel());
     /// let hold = crew.hold();
-    /// let pool = std::thread::spawn(|| {
-    ///     crew.run_with(|_| 0, |sum, job: u32, _| {
-    ///         *sum += job;
-    ///         ControlFlow::<()>::Continue(())
-    ///     })
-    /// });
-    /// (1..=10).for_each(|job| queue.push(job));
+    /// std::thread::spawn(move || crew.try_for_each(|job: u32, _| done.send(job * job)));
+    /// (1..=3).for_each(|job| queue.push(job));
     /// drop(hold);
-    /// assert_eq!(pool.join().unwrap().states.iter().sum::<u32>(), 55);
+    /// assert_eq!(results.iter().sum::<u32>(), 14);
     /// ```
     pub fn hold(&self) -> Hold {
         Hold::new(&self.termination)
@@ -233,9 +105,50 @@ impl<T: Send> Crew<T> {
         self.workers.iter().map(Worker::id).collect()
     }
 
-    /// The stack size of the threads that a run spawns. Member 0 uses the calling thread's stack.
+    /// The stack size of each member's thread.
+    ///
+    /// With this, [`thread_name`](Self::thread_name) or [`start_handler`](Self::start_handler),
+    /// member 0 gets a thread of its own too, and the calling thread only waits. It stands in for
+    /// member 0 if no thread at all can be started.
     pub fn stack_size(mut self, bytes: usize) -> Self {
-        self.stack_size = Some(bytes);
+        self.threads.stack_size = Some(bytes);
+        self
+    }
+
+    /// Names each member's thread by its index, in place of `pending-1` and so on.
+    ///
+    /// # Panics
+    ///
+    /// If a name contains a null byte.
+    ///
+    /// ```
+    /// let queue: pending_queue::PendingQueue<u32> = (0..10).collect();
+    /// queue.crew(2).thread_name(|index| format!("solver-{index}")).for_each(|_, _| {
+    ///     assert!(std::thread::current().name().unwrap().starts_with("solver-"));
+    /// });
+    /// ```
+    pub fn thread_name(mut self, name: impl FnMut(usize) -> String) -> Self {
+        self.threads.names = (0..self.workers.len()).map(name).collect();
+        let has_null = self.threads.names.iter().any(|name| name.contains('\0'));
+        assert!(!has_null, "a thread's name may not contain a null byte");
+        self
+    }
+
+    /// Has each member's thread call `handler` with its index before it takes an item, to pin
+    /// itself to a core, say. A panic there ends the run as one in an item does.
+    ///
+    /// If no thread can be started, the calling thread calls it for member 0.
+    ///
+    /// ```
+    /// thread_local!(static INDEX: std::cell::Cell<Option<usize>> = Default::default());
+    ///
+    /// let queue: pending_queue::PendingQueue<u32> = (0..10).collect();
+    /// let crew = queue.crew(2).start_handler(|index| INDEX.set(Some(index)));
+    /// crew.for_each(|_, _| assert!(INDEX.get().is_some()));
+    /// assert_eq!(INDEX.get(), None);
+    /// ```
+    pub fn start_handler(mut self, handler: impl Fn(usize) + Send + Sync + 'static) -> Self {
+        self.threads.start_handler = Some(AssertUnwindSafe(Box::new(handler)));
         self
     }
 
@@ -245,6 +158,41 @@ impl<T: Send> Crew<T> {
         let lanes = Arc::new(CrewLanes::new(self.worker_ids()));
         let member = |worker| Member::new(worker, &self.termination, &lanes);
         self.workers.into_iter().map(member).collect()
+    }
+
+    /// [`PendingQueue::for_each`] on this crew. [`run`](Self::run) also tells whether it was stopped.
+    ///
+    /// # Panics
+    ///
+    /// If `work` does.
+    pub fn for_each<F>(self, work: F)
+    where
+        F: Fn(T, &mut Worker<T>) + Sync,
+    {
+        let Ok(()) = self.try_for_each(|item, worker| {
+            work(item, worker);
+            Ok::<_, Infallible>(())
+        });
+    }
+
+    /// [`PendingQueue::try_for_each`] on this crew. A stop is no error.
+    ///
+    /// # Errors
+    ///
+    /// The first that `work` returns.
+    ///
+    /// # Panics
+    ///
+    /// If `work` does.
+    pub fn try_for_each<E, F>(self, work: F) -> Result<(), E>
+    where
+        E: Send,
+        F: Fn(T, &mut Worker<T>) -> Result<(), E> + Sync,
+    {
+        let report = self.run(|item, worker| {
+            work(item, worker).map_or_else(ControlFlow::Break, ControlFlow::Continue)
+        });
+        report.outcome.into_flow().break_value().map_or(Ok(()), Err)
     }
 
     /// [`PendingQueue::run`], with a fuller report.
@@ -277,36 +225,75 @@ impl<T: Send> Crew<T> {
     /// # Panics
     ///
     /// If `make_state` or `work` does.
-    pub fn run_with<S, B, M, F>(self, make_state: M, work: F) -> RunReport<B, S>
+    pub fn run_with<S, B, M, F>(mut self, make_state: M, work: F) -> RunReport<B, S>
     where
         S: Send,
         B: Send,
         M: FnMut(usize) -> S,
         F: Fn(&mut S, T, &mut Worker<T>) -> ControlFlow<B> + Sync,
     {
-        let states = (0..self.workers.len()).map(make_state);
-        let mut states: Vec<Option<S>> = states.map(Some).collect();
-        let (termination, stack_size) = (Arc::clone(&self.termination), self.stack_size);
-        let first_break = FirstBreak::new();
+        let states = Vec::from_iter((0..self.workers.len()).map(make_state));
+        let (termination, threads) = (Arc::clone(&self.termination), mem::take(&mut self.threads));
+        let members = self.into_members();
+        run_members(
+            &threads,
+            &termination,
+            members,
+            states,
+            |member, state, first_break| {
+                member.serve(|item, worker| first_break.note(work(state, item, worker)));
+            },
+        )
+    }
 
-        let serve = |member: Member<T>, home: &mut Option<S>| {
-            // Padded, because the calling thread's stack also holds what `work` has captured, which
-            // every thread reads.
-            let mut state = CachePadded::new(home.take().expect("each member is served once"));
-            member.serve(|item, worker| first_break.note(work(&mut state, item, worker)));
-            *home = Some(state.into_inner());
-        };
-        let jobs = self.into_members().into_iter().zip(&mut states);
-        let spawn_error = run_all(
-            &mut jobs.map(|(member, home)| Box::new(|| serve(member, home)) as Job),
-            stack_size,
-        );
-
-        RunReport {
-            outcome: first_break.outcome(&termination),
-            states: states.into_iter().flatten().collect(),
-            spawn_error,
-        }
+    /// [`PendingQueue::run_best_first`], with a state for each member.
+    ///
+    /// `make_state` is as in [`run_with`](Self::run_with). While there is a [`hold`](Self::hold), a
+    /// crew with nothing to do waits for items from outside.
+    ///
+    /// # Panics
+    ///
+    /// If one of the three closures does.
+    ///
+    /// ```
+    /// use std::ops::ControlFlow;
+    ///
+    /// let queue: pending_queue::PendingQueue<u64> = [3, 1, 2].into_iter().collect();
+    /// let report = queue.crew(1).run_best_first(
+    ///     |_index| Vec::new(),
+    ///     |&item| item,
+    ///     |order, item, _next| {
+    ///         order.push(item);
+    ///         ControlFlow::<()>::Continue(())
+    ///     },
+    /// );
+    /// assert_eq!(report.states, [[1, 2, 3]]);
+    /// ```
+    pub fn run_best_first<S, B, M, P, F>(
+        self,
+        make_state: M,
+        priority: P,
+        work: F,
+    ) -> RunReport<B, S>
+    where
+        S: Send,
+        B: Send,
+        M: FnMut(usize) -> S,
+        P: Fn(&T) -> u64 + Sync,
+        F: Fn(&mut S, T, &mut Next<T>) -> ControlFlow<B> + Sync,
+    {
+        let states = Vec::from_iter((0..self.workers.len()).map(make_state));
+        let run = BestFirst::new(&self.workers, &self.termination, priority);
+        let members = run.members(self.workers);
+        run_members(
+            &self.threads,
+            &self.termination,
+            members,
+            states,
+            |member, state, first_break| {
+                member.serve(|item, next| first_break.note(work(state, item, next)));
+            },
+        )
     }
 
     /// [`PendingQueue::run_levels`], with a state for each member and a hook between levels.
@@ -371,9 +358,9 @@ impl<T: Send> Crew<T> {
                 first_break.note(work(state, item, depth, next))
             };
             let members = levels.members(self.workers).into_iter();
-            run_all(
+            self.threads.run_all(
                 &mut members.map(|member| Box::new(|| member.serve(work)) as Job),
-                self.stack_size,
+                &self.termination,
             )
         };
         RunReport {
@@ -384,31 +371,33 @@ impl<T: Send> Crew<T> {
     }
 }
 
-/// The value of a run's first `Break`.
-struct FirstBreak<B>(Mutex<Option<B>>);
-
-impl<B> FirstBreak<B> {
-    fn new() -> Self {
-        Self(Mutex::new(None))
-    }
-
-    #[inline]
-    fn note(&self, flow: ControlFlow<B>) -> ControlFlow<()> {
-        flow.map_break(|value| self.keep(value))
-    }
-
-    #[cold]
-    fn keep(&self, value: B) {
-        let mut first = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        first.get_or_insert(value);
-    }
-
-    fn outcome(self, termination: &Termination) -> Outcome<B> {
-        match self.0.into_inner().unwrap_or_else(PoisonError::into_inner) {
-            Some(value) => Outcome::Broke(value),
-            None if termination.is_drained() => Outcome::Drained,
-            None => Outcome::Stopped,
-        }
+/// Has `serve` run each member with its state, on its thread.
+#[inline]
+fn run_members<M: Send, S: Send, B: Send>(
+    threads: &Threads,
+    termination: &Termination,
+    members: Vec<M>,
+    states: Vec<S>,
+    serve: impl Fn(M, &mut S, &FirstBreak<B>) + Sync,
+) -> RunReport<B, S> {
+    let mut states: Vec<Option<S>> = states.into_iter().map(Some).collect();
+    let first_break = FirstBreak::new();
+    let serve = |member: M, home: &mut Option<S>| {
+        // Padded, because the calling thread's stack also holds what the work has captured, which
+        // every thread reads.
+        let mut state = CachePadded::new(home.take().expect("each member is served once"));
+        serve(member, &mut state, &first_break);
+        *home = Some(state.into_inner());
+    };
+    let jobs = members.into_iter().zip(&mut states);
+    let spawn_error = threads.run_all(
+        &mut jobs.map(|(member, home)| Box::new(|| serve(member, home)) as Job),
+        termination,
+    );
+    RunReport {
+        outcome: first_break.outcome(termination),
+        states: states.into_iter().flatten().collect(),
+        spawn_error,
     }
 }
 
@@ -416,7 +405,7 @@ impl<T> fmt::Debug for Crew<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Crew")
             .field("workers", &self.workers)
-            .field("stack_size", &self.stack_size)
+            .field("stack_size", &self.threads.stack_size)
             .finish_non_exhaustive()
     }
 }

@@ -8,19 +8,12 @@ use super::termination::Termination;
 /// Stops a [`Crew`](crate::Crew) from any thread.
 ///
 /// ```
-/// use pending_queue::{Outcome, PendingQueue};
-/// use std::ops::ControlFlow;
-///
-/// let queue: PendingQueue<u64> = [0].into_iter().collect();
+/// let queue: pending_queue::PendingQueue<u64> = [0].into_iter().collect();
 /// let crew = queue.crew(2);
 /// let handle = crew.stop_handle();
 /// std::thread::spawn(move || handle.stop());
 ///
-/// let endless = crew.run(|count, worker| {
-///     worker.push(count + 1);
-///     ControlFlow::<()>::Continue(())
-/// });
-/// assert_eq!(endless.outcome, Outcome::Stopped);
+/// crew.for_each(|count, worker| worker.push(count + 1));
 /// assert_eq!(queue.len(), 1);
 /// ```
 #[derive(Clone)]

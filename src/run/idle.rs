@@ -74,7 +74,7 @@ impl<T> Waiter<T> {
         std::ptr::eq(self.queue.raw.shared(), owner.shared())
     }
 
-    pub(super) fn wait(&self, source: &mut impl Source<T>, timeout: Duration) -> Waited<T> {
+    pub(super) fn wait<W>(&self, source: &mut impl Source<W>, timeout: Duration) -> Waited<W> {
         let mut backoff = Backoff::new(timeout);
         let mut was_woken = false;
         let waited = loop {
@@ -117,7 +117,7 @@ impl<T> Waiter<T> {
     }
 
     /// Steps S2 to S4 of going to sleep, as far as `step` asks for them.
-    fn park(&self, step: Step, source: &mut impl Source<T>, backoff: &mut Backoff) {
+    fn park<W>(&self, step: Step, source: &mut impl Source<W>, backoff: &mut Backoff) {
         if step == Step::Pause {
             if !source.is_over() {
                 backoff.pause();

@@ -19,11 +19,12 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
-use std::{fmt, hint, iter, mem};
+use std::{hint, iter, mem};
 
 use crossbeam_utils::CachePadded;
 
 use super::idle::{Look, Source, Waited, Waiter};
+use super::next::Next;
 use super::termination::{EndOnDrop, Termination};
 use crate::sync::{AtomicU64, CHECKED, Mutex};
 use crate::{PendingQueue, Worker, WorkerId};
@@ -38,31 +39,6 @@ const INBOX_PERIOD: u64 = 64;
 
 /// Stands for a depth while no level is open.
 const NO_LEVEL: u64 = u64::MAX;
-
-/// Takes the items of the next level, in [`PendingQueue::run_levels`].
-pub struct Next<T>(Worker<T>);
-
-impl<T: Send> Next<T> {
-    /// Adds an item to the next level.
-    #[inline(always)]
-    pub fn push(&mut self, item: T) {
-        self.0.push(item);
-    }
-}
-
-/// Adds the items to the next level. If the iterator panics, those that it has yielded are kept.
-impl<T: Send> Extend<T> for Next<T> {
-    #[inline(always)]
-    fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
-        self.0.extend(items);
-    }
-}
-
-impl<T> fmt::Debug for Next<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Next").finish_non_exhaustive()
-    }
-}
 
 /// What the members of a run share.
 pub(crate) struct Levels<'r, T: Send, S, H> {

@@ -255,6 +255,20 @@ fn panicking_thread() -> Option<ThreadId> {
     thread::panicking().then(|| thread::current().id())
 }
 
+/// An idle member's look, which ends the run if it is drained: steps 1 to 3 of termination.
+pub(super) fn look_at_queue<T>(owner: &mut Owner<'_, T>, termination: &Termination) -> Look {
+    let snapshot = termination.snapshot();
+    let mut empty = owner.sees_empty_queue();
+    if empty && snapshot.all_idle() {
+        // No wake-up need follow the end of a move, so a doubt counts as an item.
+        empty = owner.is_surely_empty();
+        if empty {
+            termination.mark_drained(snapshot);
+        }
+    }
+    Look::of(termination.is_over(), empty)
+}
+
 /// Any item of the queue will do.
 struct WholeQueue<'m, 'q, T> {
     owner: &'m mut Owner<'q, T>,
@@ -270,18 +284,8 @@ impl<T> Source<T> for WholeQueue<'_, '_, T> {
         self.termination.is_over()
     }
 
-    /// Ends the run if it is drained: steps 1 to 3 of termination.
     fn look(&mut self) -> Look {
-        let snapshot = self.termination.snapshot();
-        let mut empty = self.owner.sees_empty_queue();
-        if empty && snapshot.all_idle() {
-            // No wake-up need follow the end of a move, so a doubt counts as an item.
-            empty = self.owner.is_surely_empty();
-            if empty {
-                self.termination.mark_drained(snapshot);
-            }
-        }
-        Look::of(self.is_over(), empty)
+        look_at_queue(self.owner, self.termination)
     }
 
     fn take(&mut self) -> Option<T> {

@@ -1,17 +1,22 @@
-//! Draining a queue: threads, waiting, knowing when the work is done, and going level by level.
+//! Draining a queue: threads, waiting, knowing when the work is done, and the orders of a run.
 
 mod backoff;
+pub(crate) mod best_first;
+mod calls;
 mod crew;
 mod fairness;
 mod handles;
 mod idle;
 pub(crate) mod levels;
 mod member;
+mod next;
+mod report;
 pub(crate) mod termination;
 mod threads;
 
-pub use crew::{Crew, Outcome, RunReport};
+pub use crew::Crew;
 pub use handles::{Hold, StopHandle};
 pub use idle::Waited;
-pub use levels::Next;
 pub use member::Member;
+pub use next::Next;
+pub use report::{Outcome, RunReport};

@@ -19,6 +19,12 @@ thread_local! {
 /// Whoever pops one drops it at once.
 pub struct Item(usize);
 
+impl Item {
+    pub fn id(&self) -> usize {
+        self.0
+    }
+}
+
 impl Drop for Item {
     fn drop(&mut self) {
         let before = FATES.with_borrow_mut(|fates| {

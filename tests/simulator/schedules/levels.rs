@@ -11,18 +11,42 @@ use super::machine::{self, Body, Status};
 use super::scheduler::Scheduler;
 use super::{Setup, reach};
 use crate::input::Input;
-use crate::run::levels::{Levels, Next};
+use crate::run::Next;
+use crate::run::levels::Levels;
 use crate::run::termination::Termination;
 
 const MAX_ACTS: usize = 10;
 
 /// What is done for an item, or by the hook.
 #[derive(Clone, Copy, Default)]
-struct Act {
+pub(super) struct Act {
     pushes: usize,
     /// Stays busy until all the others have settled.
     dwells: bool,
     breaks: bool,
+}
+
+impl Act {
+    pub(super) fn some(input: &mut Input) -> Vec<Self> {
+        let count = input.below(MAX_ACTS + 1);
+        let act = |_| Self {
+            pushes: input.pick(&[0, 1, 1, 2, 3]),
+            dwells: input.one_in(3),
+            breaks: input.one_in(24),
+        };
+        (0..count).map(act).collect()
+    }
+
+    pub(super) fn perform(self, next: &mut Next<Item>) -> ControlFlow<()> {
+        ledger::add(self.pushes, |items| next.extend(items));
+        if self.dwells {
+            machine::suspend(Status::Away);
+        }
+        if self.breaks {
+            return ControlFlow::Break(());
+        }
+        ControlFlow::Continue(())
+    }
 }
 
 #[derive(Default)]
@@ -42,15 +66,7 @@ impl Watch {
     fn act(&self, next: &mut Next<Item>) -> ControlFlow<()> {
         let act = self.acts.borrow_mut().pop().unwrap_or_default();
         self.next.set(self.next.get() + act.pushes);
-        ledger::add(act.pushes, |items| next.extend(items));
-        if act.dwells {
-            machine::suspend(Status::Away);
-        }
-        if act.breaks {
-            self.broke.set(true);
-            return ControlFlow::Break(());
-        }
-        ControlFlow::Continue(())
+        act.perform(next).map_break(|()| self.broke.set(true))
     }
 
     fn work(&self, depth: u64, next: &mut Next<Item>) -> ControlFlow<()> {
@@ -90,13 +106,7 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
     let ids: Vec<_> = workers.iter().map(|worker| worker.id()).collect();
     Call::adding(&mut input, &ids).make(&mut queue.worker());
     let watch = &Watch::default();
-    for _ in 0..input.below(MAX_ACTS + 1) {
-        watch.acts.borrow_mut().push(Act {
-            pushes: input.pick(&[0, 1, 1, 2, 3]),
-            dwells: input.one_in(3),
-            breaks: input.one_in(24),
-        });
-    }
+    watch.acts.replace(Act::some(&mut input));
 
     let termination = &Termination::new(size, queue.raw.shared().sleepers.slots().clone());
     let mut counts = vec![0; size];

@@ -3,6 +3,7 @@
 //! The code under test is the library's own source: see `lib.rs`. The atomics inside
 //! `haphazard` and `Arc` are real, so they take effect at once and are not steps.
 
+mod best_first;
 mod busy_crews;
 mod calls;
 mod crews;
@@ -45,6 +46,7 @@ pub enum Scenario {
     Levels,
     BusyCrew,
     Pool,
+    BestFirst,
 }
 
 /// What happened in a run. The same input always gives the same.
@@ -84,7 +86,7 @@ pub fn check_any(bytes: &[u8]) -> Record {
         Scenario::Pool,
         Scenario::Workers,
         Scenario::Levels,
-        Scenario::Crew,
+        Scenario::BestFirst,
     ]);
     check(scenario, input.0)
 }
@@ -124,6 +126,7 @@ pub fn check(scenario: Scenario, bytes: &[u8]) -> Record {
         Scenario::Fairness => fairness::play(&setup, input),
         Scenario::Levels => levels::play(&setup, input),
         Scenario::BusyCrew => busy_crews::play(&setup, input),
+        Scenario::BestFirst => best_first::play(&setup, input),
         Scenario::Pool => pools::play(&setup, input),
     };
     let turns = scheduler.finish();

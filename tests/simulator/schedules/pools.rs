@@ -12,8 +12,9 @@ use super::machine::{self, Body, Status};
 use super::scheduler::Scheduler;
 use super::{Setup, reach};
 use crate::input::Input;
+use crate::run::Next;
 use crate::run::Waited;
-use crate::run::levels::{Levels, Next};
+use crate::run::levels::Levels;
 use crate::run::termination::Termination;
 use crate::{Worker, WorkerId};
 

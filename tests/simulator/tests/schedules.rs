@@ -78,6 +78,7 @@ fn levels_keep_their_order_spread_and_end() {
         "a sleeper woken",
         "two members shared a level",
         "a third level",
+        "a fresh start",
         "levels drained",
         "levels cut short",
         "held levels waited for more",
@@ -86,6 +87,25 @@ fn levels_keep_their_order_spread_and_end() {
     let expected = [&IN_EVERY_SCENARIO[..], &own].concat();
     check_seeds(10_000, INPUT_BYTES, &expected, |bytes| {
         check(Scenario::Levels, bytes).reached
+    });
+}
+
+#[test]
+fn best_first_runs_spread_and_end() {
+    let own = [
+        "a sleeper woken",
+        "a batch of another's",
+        "a batch was cut short",
+        "a busy member ranked items from outside",
+        "a member got no thread",
+        "a hold kept a run open",
+        "a run drained",
+        "a run stopped",
+        "members waited for a frozen one",
+    ];
+    let expected = [&IN_EVERY_SCENARIO[..], &own].concat();
+    check_seeds(20_000, INPUT_BYTES, &expected, |bytes| {
+        check(Scenario::BestFirst, bytes).reached
     });
 }
 

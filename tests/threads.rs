@@ -1,0 +1,114 @@
+//! The plain calls, and what a crew asks of its threads.
+
+use std::cell::Cell;
+use std::collections::BTreeSet;
+use std::hint::black_box;
+use std::ops::ControlFlow::{self, Continue};
+use std::panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe, catch_unwind};
+use std::sync::{Barrier, Mutex};
+use std::thread;
+
+use pending_queue::{Crew, PendingQueue};
+use support::watched;
+
+const GO_ON: ControlFlow<()> = Continue(());
+
+type Run = fn(Crew<u64>, &(dyn Fn() + Sync));
+
+/// Each kind of run, with the same work for every item.
+const RUNS: [Run; 3] = [
+    |crew, work| crew.for_each(|_, _| work()),
+    |crew, work| _ = crew.run_levels(|_| (), |_, _, _, _| Continue(work()), |_, _, _| GO_ON),
+    |crew, work| {
+        _ = crew.run_best_first(|_| (), |&it| it, |_, _, _| GO_ON.map_continue(|()| work()))
+    },
+];
+
+#[test]
+fn the_first_error_is_returned_and_the_rest_stay() {
+    let queue = PendingQueue::from_iter(["1", "x", "", "4"]);
+    let parse = || queue.try_for_each(1, |text, _| text.parse::<u8>().map(drop));
+    assert_eq!((parse(), queue.len()), ("x".parse::<u8>().map(drop), 2));
+    assert_eq!((parse(), queue.len()), ("".parse::<u8>().map(drop), 1));
+    assert_eq!((parse(), queue.len()), (Ok(()), 0));
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "it has no stack size")]
+fn every_member_gets_the_stack_size() {
+    fn use_stack(kib: usize) {
+        let frame = black_box([0_u8; 1024]);
+        (kib > 0).then(|| use_stack(kib - 1));
+        black_box(&frame);
+    }
+    // The watched thread has only 2 MiB.
+    watched(|| {
+        for (run, members) in RUNS.into_iter().flat_map(|run| [(run, 1), (run, 3)]) {
+            let (queue, meeting) = (
+                PendingQueue::from_iter(0..members),
+                Barrier::new(members as _),
+            );
+            run(queue.crew(members as _).stack_size(64 << 20), &|| {
+                meeting.wait();
+                use_stack(8 << 10);
+            });
+            assert!(queue.is_empty());
+        }
+    });
+}
+
+#[test]
+fn each_thread_has_its_name_and_has_run_the_handler() {
+    thread_local!(static INDEX: Cell<Option<usize>> = const { Cell::new(None) });
+    watched(|| {
+        for run in RUNS {
+            let (meeting, seen) = (Barrier::new(3), Mutex::new(BTreeSet::new()));
+            let crew = PendingQueue::from_iter(0..3).crew(3);
+            let crew = crew.thread_name(|index| format!("t{index}"));
+            run(crew.start_handler(|index| INDEX.set(Some(index))), &|| {
+                meeting.wait();
+                let name = thread::current().name().unwrap().to_owned();
+                seen.lock().unwrap().insert((INDEX.get().unwrap(), name));
+            });
+            let expected = (0..3).map(|index| (index, format!("t{index}")));
+            assert_eq!(seen.into_inner().unwrap(), expected.collect());
+            assert_eq!(INDEX.get(), None);
+        }
+    });
+}
+
+#[test]
+fn a_handler_that_panics_ends_even_a_held_run() {
+    watched(|| {
+        for (run, bad) in RUNS.into_iter().flat_map(|run| [(run, 0), (run, 1)]) {
+            let crew = PendingQueue::new().crew(2);
+            let _hold = crew.hold();
+            let crew = crew.start_handler(move |index| assert_ne!(index, bad, "as planned"));
+            assert!(catch_unwind(AssertUnwindSafe(|| run(crew, &|| ()))).is_err());
+        }
+    });
+}
+
+#[test]
+fn member_0_is_the_caller_unless_something_is_asked_of_the_threads() {
+    let caller = thread::current().id();
+    for run in RUNS {
+        let crew = || PendingQueue::from_iter([0]).crew(1);
+        run(crew(), &|| assert_eq!(thread::current().id(), caller));
+        let named = crew().thread_name(|_| "other".into());
+        run(named, &|| assert_ne!(thread::current().id(), caller));
+    }
+}
+
+#[test]
+#[should_panic(expected = "null byte")]
+fn a_name_with_a_null_byte_is_refused_at_once() {
+    let _ = PendingQueue::<u8>::new()
+        .crew(1)
+        .thread_name(|_| "a\0".into());
+}
+
+const _: fn() = || {
+    fn has_its_auto_traits<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe>() {}
+    has_its_auto_traits::<Crew<u8>>();
+};
