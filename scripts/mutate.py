@@ -46,7 +46,7 @@ class Selection:
 
 
 THREADED_TESTS = ["workers", "lifo", "fairness", "items", "seccomp", "memory", "soak"]
-THREADED_TESTS += ["run", "levels", "waiting", "unwinding"]
+THREADED_TESTS += ["run", "levels", "best_first", "threads", "waiting", "unwinding"]
 
 # Quickest first. A fault is reported against the first check that fails.
 LAYERS = Check("loom layers", "loom --test layers")

@@ -1,9 +1,11 @@
-"""The deliberate faults in sleeping, termination and levels."""
+"""The deliberate faults in sleeping, termination and the kinds of run."""
 
 from fault import Edit
 
 SLEEP, IDLE, MEMBER = "src/raw/sleep.rs", "src/run/idle.rs", "src/run/member.rs"
 TERMINATION, LEVELS = "src/run/termination.rs", "src/run/levels.rs"
+BEST, HEAP = "src/run/best_first/mod.rs", "src/run/best_first/heap.rs"
+THREADS = "src/run/threads.rs"
 
 EDITS: list[Edit] = [
     Edit("sleep: no wake of the next sleeper", IDLE, "if was_woken {", "if was_woken && false {"),

@@ -52,8 +52,8 @@ impl AStar {
     /// Finds the position's slot, or claims one.
     #[inline(always)]
     fn fewest_moves<const SHARED: bool>(&self, Position { tiles, .. }: Position) -> &AtomicU8 {
-        let mut index = ((tiles ^ tiles >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as usize;
-        loop {
+        let home = ((tiles ^ tiles >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as usize;
+        for index in home..home + 1000 {
             let slot = &self.table[index & (self.table.len() - 1)];
             let mut found = slot.tiles.load(Relaxed);
             if found == 0 && SHARED {
@@ -66,8 +66,8 @@ impl AStar {
             if found == tiles {
                 return &slot.moves;
             }
-            index += 1;
         }
+        panic!("the search has gone so far astray that the table is full")
     }
 }
 

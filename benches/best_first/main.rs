@@ -114,12 +114,12 @@ fn main() {
     let suite = &mut Suite::from_args();
     let widths = |buckets, rayon| Widths { buckets, rayon };
     let [cells, nodes] = [paths::side().pow(2), 1 << paths::scale()].map(u64::from);
-    measure(suite, "paths-grid", cells, widths(7, 10), Paths::grid);
+    measure(suite, "paths-grid", cells, widths(8, 10), Paths::grid);
     measure(
         suite,
         "paths-grid-log",
         cells,
-        widths(6, 8),
+        widths(6, 10),
         Paths::grid_log,
     );
     measure(suite, "paths-rmat", nodes, widths(0, 0), Paths::rmat);
