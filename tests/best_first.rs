@@ -176,14 +176,14 @@ fn a_busy_crew_ranks_an_item_from_outside(mode: Mode) {
     };
     let count = queue.run_best_first(1, |&item| item, work).break_value();
     assert!(
-        count.is_some_and(|count| count < 10_000 + 8 * 256),
+        count.is_some_and(|count| count < 10_000 + 14 * 64),
         "{count:?}"
     );
 }
 
-/// A pushed item is ranked before the next batch, so only its own batch can start ahead of an item.
+/// An item can start ahead of the rest of its window, and of what its batch has pushed.
 #[test]
-fn one_thread_keeps_to_within_a_batch_of_the_order() {
+fn one_thread_keeps_to_within_a_window_of_the_order() {
     for key in SCALES {
         let mut random = fastrand::Rng::with_seed(1);
         let mut draw = |id| (key(random.u64(..1 << 20)), id);
@@ -195,7 +195,7 @@ fn one_thread_keeps_to_within_a_batch_of_the_order() {
             |_| state.take().unwrap(),
             |item| item.0,
             |(pending, later), item, next| {
-                assert!(pending.range(..(item.0, 0)).nth(2 * 256).is_none());
+                assert!(pending.range(..(item.0, 0)).nth(2048 + 64).is_none());
                 assert!(pending.remove(&item));
                 next.extend(later.pop().inspect(|item| _ = pending.insert(*item)));
                 GO_ON

@@ -68,7 +68,12 @@ fn on_queue<P: Problem>(problem: &P, start: P::Item, threads: usize) -> u64 {
 fn measure<P: Problem>(suite: &mut Suite, name: &str, items: u64, widths: Widths, make: fn() -> P) {
     let trial = env::var("BUCKET_BITS").map(|bits| bits.parse().expect("it is a number"));
     let [buckets, rayon] = [widths.buckets, widths.rayon].map(|it| trial.clone().unwrap_or(it));
-    let problem = LazyCell::new(make);
+    let problem = LazyCell::new(|| {
+        // Or the first entry alone would pay for the process's first touch of its memory.
+        let problem = make();
+        on_queue(&problem, problem.start(), THREADS);
+        problem
+    });
     let pool = LazyCell::new(|| ThreadPoolBuilder::new().num_threads(THREADS).build());
     let counts = RefCell::new(Vec::new());
     let time = |entry: &'static str, search: &dyn Fn(&P, P::Item) -> u64| {

@@ -10,7 +10,7 @@ from statistics import median
 from .programs import ReportError
 
 # Entries that have no synchronisation, and so are a limit rather than a peer.
-LIMITS = ("vec", "vecdeque", "sequential")
+LIMITS = ("vec", "vecdeque", "sequential", "binary-heap")
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,9 @@ class Row(dict[str, Time]):
 
     @property
     def limit(self) -> str | None:
-        return next((name for name in self if name in LIMITS), None)
+        """The fastest entry that has no synchronisation."""
+        limits = (name for name in self if name in LIMITS)
+        return min(limits, key=lambda name: self[name].median, default=None)
 
     def best_peer(self, ours: str) -> str | None:
         """The peer against which the entry `ours` does worst."""

@@ -115,7 +115,13 @@ def _lifo() -> Iterator[Speed]:
         yield Speed(burst, must=1.7)
         yield Speed(burst, "vec", aim=1)
     yield Speed("fib-2t", must=1.4)
-    yield Speed("fib-2t", "vec", aim=2)
+    for tree, alone, must, aim in (
+        ("fib", 0.8, 1.5, 2),
+        ("sum", 0.8, 1.3, 1.9),
+        ("ida", 0.7, 1.3, 1.9),
+    ):
+        yield Speed(f"{tree}-1t", "vec", alone)
+        yield Speed(f"{tree}-2t", "vec", must, aim)
     yield Speed("fib-2t", must=0.9, aim=1, ours="pending-lifo-no-barrier")
     yield Speed("queens-2t", must=1.1, aim=1.3)
     for tree in ("uts-t1-2t", "uts-t3-2t"):
@@ -124,19 +130,27 @@ def _lifo() -> Iterator[Speed]:
 
 
 def _searches() -> Iterator[Speed]:
-    yield Speed("grid-4000x4000-2t", "rayon", 1, 1.3)
+    yield Speed("grid-4000x4000-2t", "rayon", 1.05, 1.3)
     yield Speed("grid-100x20000-2t", "rayon", 0.8)
     yield Speed("grid-100x20000-2t", "sequential", aim=1)
     yield Speed("random-graph-2t", "rayon", 1)
+    for search in _BEST_FIRST:
+        yield Speed(f"{search}-2t", "binary-heap", 2.5, 5)
+        yield Speed(f"{search}-2t", "sequential", 1.25, 1.8)
+        yield Speed(f"{search}-2t", "rayon", 0.8, 1.2)
     yield Speed("search", "stateright", 2, 4)
     for model in _MODELS:
         yield Speed(model, "stateright", 1.3, 3)
 
 
+_BEST_FIRST = ("paths-grid", "paths-grid-log", "paths-rmat", "astar")
 _MODELS = ("two-phase-bfs", "two-phase-dfs", "paxos-bfs", "paxos-dfs")
 
 
 def _bounds(run: Run) -> Iterator[Bound]:
+    for search in _BEST_FIRST:
+        yield Bound("expansions", search, 1.2)
+        yield Bound("expansions", search, 1.5, "pending-8t")
     for tree in ("uts-t1l", "uts-t3l"):
         yield Bound("tree-memory", tree, 16e6, LIFO)
     for ours in (OURS, LIFO):

@@ -23,6 +23,7 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
     let workers: Vec<_> = (0..size).map(|_| queue.worker()).collect();
     let ids: Vec<_> = workers.iter().map(|worker| worker.id()).collect();
     Call::adding(&mut input, &ids).make(&mut queue.worker());
+    Call::Extend(input.pick(&[0, 0, 6])).make(&mut queue.worker());
     let keys = [(); 7].map(|()| input.pick(&[0, 1, 2, 3, u64::MAX - 1, u64::MAX]));
     let acts = &RefCell::new(Act::some(&mut input));
     let (broke, running) = (&Cell::new(false), &Cell::new(0));
