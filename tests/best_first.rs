@@ -205,8 +205,9 @@ fn one_thread_keeps_to_within_a_window_of_the_order() {
     }
 }
 
-/// With `quick` items before them and as many after, so that batches have grown large.
-fn slow_items_after(quick: u64) {
+/// The slow items come after `quick` others and before as many, so that windows have grown wide.
+/// Each pushes some quick `children`, and the item that pushes them all goes on for `linger`.
+fn slow_items_after(quick: u64, children: usize, linger: Duration) {
     const SLOW: u64 = 400;
     let (queue, waiting) = (
         PendingQueue::from_iter(0..=quick),
@@ -220,6 +221,7 @@ fn slow_items_after(quick: u64) {
             fastrand::Rng::with_seed(1).shuffle(&mut items);
             waiting.lock().unwrap().extend(&items);
             next.extend(items);
+            thread::sleep(linger);
         } else if slow.contains(&item) {
             let mut waiting = waiting.lock().unwrap();
             waiting.remove(&item);
@@ -227,6 +229,7 @@ fn slow_items_after(quick: u64) {
             drop(waiting);
             thread::sleep(Duration::from_millis(2));
             *count += 1;
+            next.extend(std::iter::repeat_n(0, children));
         }
         GO_ON
     };
@@ -240,8 +243,19 @@ fn slow_items_after(quick: u64) {
 #[test]
 #[cfg_attr(miri, ignore = "it needs real time")]
 fn slow_items_spread_and_keep_their_order() {
-    slow_items_after(0);
-    slow_items_after(50_000);
+    slow_items_after(1, 0, Duration::ZERO);
+    slow_items_after(50_000, 0, Duration::ZERO);
+    slow_items_after(1, 20, Duration::ZERO);
+    slow_items_after(1, 0, Duration::from_millis(200));
+}
+
+#[test]
+fn a_stopped_crew_ranks_nothing() {
+    let queue = PendingQueue::from_iter(0..10);
+    let crew = queue.crew(2);
+    crew.stop_handle().stop();
+    let report = crew.run_best_first(|_| (), |_| panic!("it was ranked"), |_, _, _| GO_ON);
+    assert_eq!((report.outcome, queue.len()), (Outcome::Stopped, 10));
 }
 
 #[test]

@@ -108,6 +108,18 @@ fn a_name_with_a_null_byte_is_refused_at_once() {
         .thread_name(|_| "a\0".into());
 }
 
+#[test]
+fn a_priority_is_called_on_the_members_threads() {
+    let crew = PendingQueue::from_iter(0..10)
+        .crew(2)
+        .thread_name(|_| "member".into());
+    let priority = |&item: &u64| {
+        assert_eq!(thread::current().name(), Some("member"));
+        item
+    };
+    let _ = crew.run_best_first(|_| (), priority, |_, _, _| GO_ON);
+}
+
 const _: fn() = || {
     fn has_its_auto_traits<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe>() {}
     has_its_auto_traits::<Crew<u8>>();

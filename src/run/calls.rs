@@ -153,14 +153,15 @@ impl<T: Send> PendingQueue<T> {
     /// paths need. Any keys will do, and a push may have a lower key than the item that made it.
     ///
     /// **The order is relaxed,** even on one thread. Each thread works through a *window* of its
-    /// lowest items, in batches of up to 64. A window is about half a millisecond of work, and at
-    /// most 2,048 items and half of those that the thread has. A thread that gets some windows ahead
-    /// of another takes that one's items. Items slower than 250 µs start one by one, each the lowest
-    /// of all that are ranked. So the first goal to be found need not be the best:
-    /// `examples/astar.rs` shows how to end such a search.
+    /// lowest items, in batches of up to 64. A window is about half a millisecond of work at the pace
+    /// of its last batch, and at most 2,048 items and half of those that the thread has. A thread that
+    /// gets well ahead of another takes that one's items. Where items take over 250 µs, they start one
+    /// by one, each the lowest of all that are ranked. So the first goal to be found need not be the
+    /// best: `examples/astar.rs` shows how to end such a search.
     ///
     /// `priority` is called once for each item, on any of the threads, after the batch that pushed
-    /// it. An item that is pushed to the queue itself meanwhile is ranked within 12 batches.
+    /// it. An item that is pushed to the queue itself meanwhile is ranked within 12 batches. Ranked
+    /// items lie in heaps of the run's own, which [`len`](Self::len) does not count.
     ///
     /// An item that blocks keeps the rest of its batch from the other threads. They can take all
     /// else, and take what that batch has pushed once they have nothing more.
