@@ -91,16 +91,21 @@ impl<V> Registry<V> {
         make: impl FnOnce() -> V,
     ) -> Lease<'_, V> {
         let again = last.get().and_then(|key| self.get(key)?.try_lease());
-        again.unwrap_or_else(|| {
-            let lease = self.lease_vacant().unwrap_or_else(|| {
-                let lease = self.add(make());
-                self.vacate(lease.entry());
-                lease
-            });
-            // SAFETY: the lease is on one of these entries.
-            last.set(Some(unsafe { self.key(lease.entry()) }));
+        again.unwrap_or_else(|| self.borrow_another(last, make))
+    }
+
+    /// Out of line, or the caller's use of its thread-local becomes too large to inline.
+    #[cold]
+    #[inline(never)]
+    fn borrow_another(&self, last: &Cell<Option<Key>>, make: impl FnOnce() -> V) -> Lease<'_, V> {
+        let lease = self.lease_vacant().unwrap_or_else(|| {
+            let lease = self.add(make());
+            self.vacate(lease.entry());
             lease
-        })
+        });
+        // SAFETY: the lease is on one of these entries.
+        last.set(Some(unsafe { self.key(lease.entry()) }));
+        lease
     }
 
     fn lease_vacant(&self) -> Option<Lease<'_, V>> {
