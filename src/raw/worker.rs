@@ -184,11 +184,7 @@ impl<T, Q> RawWorker<T, Q> {
             // Two whole copies, so that the compiler has little left to copy for `keep_order`.
             let item = match order {
                 Order::Lifo => self.claim(Order::Lifo, otherwise, &mut place),
-                Order::Fifo => {
-                    // One order must jump, and it is LIFO lanes that cheap items belong on.
-                    aside();
-                    self.claim(Order::Fifo, otherwise, &mut place)
-                }
+                Order::Fifo => self.claim(Order::Fifo, otherwise, &mut place),
             };
             self.keep_order(order);
             // Only here. With a read on each path, the compiler may make them vector loads, which
