@@ -19,13 +19,14 @@ END = "<!-- end: written by benches/report.py -->"
 
 
 def render(run: results.Run, into: Path) -> None:
-    """Writes the page, with its marked region replaced, and the chart. Prints the targets."""
-    before, begin, rest = (DOCS / PAGE).read_text(encoding="utf-8").partition(BEGIN)
-    _, end, after = rest.partition(END)
-    if not (begin and end):
-        raise ReportError(f"{DOCS / PAGE} lacks the lines {BEGIN} and {END}")
-    region, picture = tables.page(run), chart.draw(run)
-    (into / PAGE).write_text(f"{before}{BEGIN}\n\n{region}\n\n{END}{after}", encoding="utf-8")
+    """Writes the page, with its two marked regions replaced, and the chart. Prints the targets."""
+    kept = re.split(f"{BEGIN}.*?{END}", (DOCS / PAGE).read_text(encoding="utf-8"), flags=re.DOTALL)
+    regions = [f"{BEGIN}\n\n{part(run)}\n\n{END}" for part in (tables.summary, tables.details)]
+    if len(kept) != len(regions) + 1:
+        raise ReportError(f"{DOCS / PAGE} needs two regions from {BEGIN} to {END}")
+    page = "".join(text + region for text, region in zip(kept, [*regions, ""], strict=True))
+    picture = chart.draw(run)
+    (into / PAGE).write_text(page, encoding="utf-8")
     (into / CHART).write_text(picture, encoding="utf-8")
     print(targets.verdicts(run, complete=True))
     print(f"\nWrote {into / PAGE} and {into / CHART}")

@@ -50,7 +50,9 @@ struct Widths {
     rayon: u32,
 }
 
-/// Returns the expansions, as the peers do.
+/// Searches from the first item, and returns its expansions.
+type Solver<'s, P> = &'s dyn Fn(&P, <P as Problem>::Item) -> u64;
+
 fn on_queue<P: Problem>(problem: &P, start: P::Item, threads: usize) -> u64 {
     let queue = PendingQueue::new();
     queue.push(start);
@@ -76,7 +78,7 @@ fn measure<P: Problem>(suite: &mut Suite, name: &str, items: u64, widths: Widths
     });
     let pool = LazyCell::new(|| ThreadPoolBuilder::new().num_threads(THREADS).build());
     let counts = RefCell::new(Vec::new());
-    let time = |entry: &'static str, search: &dyn Fn(&P, P::Item) -> u64| {
+    let time = |entry: &'static str, search: Solver<P>| {
         let (first, start) = (problem.start(), Instant::now());
         let expansions = search(&problem, first);
         let elapsed = start.elapsed();
@@ -88,7 +90,7 @@ fn measure<P: Problem>(suite: &mut Suite, name: &str, items: u64, widths: Widths
         let pool = pool.as_ref().expect("the threads start");
         pool.install(|| peers::delta_stepping(problem, first, rayon))
     };
-    let entries: [(_, &dyn Fn(&P, P::Item) -> u64); 5] = [
+    let entries: [(_, Solver<P>); 5] = [
         ("pending-queue", &|it, first| on_queue(it, first, THREADS)),
         ("sequential", &|it, first| {
             peers::buckets(it, first, buckets)

@@ -88,7 +88,7 @@ fn empty<A: Adapter<u64>>(workers: usize) {
 }
 
 /// The nanoseconds that `pop` takes to find nothing, as a mean over `pops` calls.
-pub fn time_empty_pop(pops: u64, mut pop: impl FnMut() -> Option<u64>) -> f64 {
+fn time_empty_pop(pops: u64, mut pop: impl FnMut() -> Option<u64>) -> f64 {
     let start = Instant::now();
     for _ in 0..pops {
         assert!(pop().is_none());

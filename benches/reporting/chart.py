@@ -10,6 +10,7 @@ from html import escape
 
 from .results import Match, Run
 
+TITLE = "Throughput of pending-queue over a sequential loop, and over the best peer for each job"
 WIDTH = 860
 MARGIN = 24
 TOP = 76
@@ -17,9 +18,12 @@ ROW = 40
 AXIS_LEFT, AXIS_RIGHT = 320, 650
 
 # A row's name without its thread count, what a reader would call it, and a detail.
-WORKLOADS = [
-    ("fib", "Fibonacci tree", "depth-first, empty tasks"),
-    ("queens", "14 queens", "depth-first"),
+AGAINST_A_LOOP = [
+    ("sum", "Sum of a tree, with no cut-off", "depth-first, cheap nodes"),
+    ("paths-grid", "Shortest paths on a grid", "best-first"),
+]
+AGAINST_A_PEER = [
+    ("ida", "IDA* on the 15-puzzle", "depth-first"),
     ("uts-t1", "Unbalanced Tree Search", "depth-first, tree T1"),
     ("grid-4000x4000", "Breadth-first search", "4,000 by 4,000 grid"),
     ("paxos-bfs", "Model checking Paxos", "breadth-first, with fingerprints, all cores"),
@@ -29,6 +33,7 @@ WORKLOADS = [
 ]
 # A peer's crate, by the first word of its entry's name, where the two differ.
 PEERS = {"crossbeam": "crossbeam-deque", "mutex": "Mutex<VecDeque>"}
+PEERS |= {"vec": "a loop on a Vec", "sequential": "a sequential loop"}
 
 # The chart brings its own background, so it is legible on any page. These colours, from Okabe and
 # Ito's set for colour-blind readers, suit both of its themes.
@@ -59,16 +64,16 @@ class Bar:
 
 
 def draw(run: Run) -> str:
-    bars = list(_choose(run.matches()))
+    bars = list(_choose(run))
     height = TOP + ROW * len(bars) + 76
     key = "Whiskers run from the worst pass to the best. A grey bar is a tie: they include 1×."
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" '
         f'viewBox="0 0 {WIDTH} {height}" role="img">',
-        "<title>The throughput of pending-queue over that of the best peer</title>",
+        f"<title>{TITLE}</title>",
         f"<style>{STYLE}</style>",
         f'<rect class="page" x="0.5" y="0.5" width="{WIDTH - 1}" height="{height - 1}" rx="6"/>',
-        _text(MARGIN, 34, "Throughput of pending-queue over the best peer for each job", "title"),
+        _text(MARGIN, 34, TITLE, "title"),
         *_bars(bars),
         _text(MARGIN, height - 32, key, "faint"),
         _text(MARGIN, height - 15, run.setting["processor"], "faint"),
@@ -76,10 +81,12 @@ def draw(run: Run) -> str:
     return "\n".join([*parts, "</svg>\n"])
 
 
-def _choose(matches: dict[str, Match]) -> Iterator[Bar]:
-    """Each of `WORKLOADS` on its most threads, and the run's worst loss if that is another row."""
-    worst = min(matches.values(), key=lambda match: match.ratio.median, default=None)
-    for family, title, detail in WORKLOADS:
+def _choose(run: Run) -> Iterator[Bar]:
+    """Each workload on its most threads, and the run's worst loss if that is another row."""
+    peers, loops = run.matches(), run.limit_matches()
+    worst = min(peers.values(), key=lambda match: match.ratio.median, default=None)
+    wanted = [(loops, each) for each in AGAINST_A_LOOP] + [(peers, each) for each in AGAINST_A_PEER]
+    for matches, (family, title, detail) in wanted:
         named = (re.fullmatch(rf"{family}(?:-(\d+)t)?", workload) for workload in matches)
         by_threads = {int(name[1] or 0): matches[name[0]] for name in named if name}
         if by_threads:
@@ -120,7 +127,8 @@ def _bars(bars: list[Bar]) -> Iterator[str]:
         label = max(right, place(1)) + 8
         yield _text(label, y + 4, f"{ratio.median:.2f}×", "ratio")
         peer = bar.match.peer.partition("-")[0]
-        yield _text(label + 52, y + 4, PEERS.get(peer, peer))
+        name = "rayon, cut off" if "-cut-" in bar.match.peer else PEERS.get(peer, peer)
+        yield _text(label + 52, y + 4, name)
 
 
 def _text(x: float, y: float, text: str, kind: str = "", anchor: str = "start") -> str:

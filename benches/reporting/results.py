@@ -63,7 +63,7 @@ class Row(dict[str, Time]):
 
 @dataclass(frozen=True)
 class Match:
-    """One of our entries against the best peer of its row."""
+    """One of our entries against the best peer of its row, or against its limit."""
 
     workload: str
     ours: str
@@ -107,6 +107,14 @@ class Run:
             workload: Match(workload, ours, peer, row[ours].speed_over(row[peer]))
             for workload, row in self.rows.items()
             if (ours := row.ours) and (peer := row.best_peer(ours))
+        }
+
+    def limit_matches(self) -> dict[str, Match]:
+        """The same against each row's limit, a loop on one thread."""
+        return {
+            workload: Match(workload, ours, limit, row[ours].speed_over(row[limit]))
+            for workload, row in self.rows.items()
+            if (ours := row.ours) and (limit := row.limit)
         }
 
 

@@ -8,58 +8,36 @@ from .results import Figure, Probe, Ratio, Row, Run
 
 # The probes' headings, in the page's order. A probe that is not here comes last, under its name.
 HEADINGS = {
+    "expansions": "Expansions of a best-first search, over those with a `BinaryHeap`",
     "tree-memory": "Peak memory of a tree search",
     "search-memory": "Peak memory of a model check",
     "memory": "Memory for 50 million `u64`, which are 381 MiB",
-    "weight": "The weight of a queue",
     "growth": "The slowest pushes while growing to 50 million items",
-    "sweep": "The slowest pops with 1,024 lanes, while another thread retires blocks",
-    "sharing": "Workers that never steal",
     "stalled": "Taking an item from a stalled owner",
     "empty": "An empty `pop`, by the number of workers",
-    "barriers": "Heavy barriers for each million items",
     "wake": "A job's median wait in an idle pool, by the gap between jobs",
     "short": "A run with almost no work",
-    "idle": "Idle threads",
-    "sleepers": "Sleeping threads",
-    "chain": "A chain of tasks",
     "checkpoint": "Checkpoints: times over a plain search, and bytes for each state",
     "spill": "A frontier that spills to disk",
 }
-# What a case is called on the page, where its id would not say enough.
-CASES = {
-    "weight/one-item": "a queue that holds one `u64`",
-    "weight/drained": "drained, after 2 workers have gone",
-    "weight/lanes": "the lanes of 4,096 workers that have gone",
-    "weight/drained-crowd": "drained, after 4,096 workers have gone, besides their lanes",
-    "weight/empty-pop": "an empty `pop` after 1,000 workers have gone, over one after 1",
-    "weight/workers": "making 10,000 workers",
-    "weight/workers-growth": "that, over making 1,000 on each of ten queues",
-    "weight/first-queue": "the first queue and push of a process that has threads",
-    "sweep/apart-p99.9": "p99.9, if it uses another queue",
-    "sweep/apart-worst": "worst, if it uses another queue",
-    "sharing/speed": "speed on one queue, over that on a queue each",
-    "sharing/lower-quartile": "the same, in the lower quartile of turns",
-    "short/run-0": "`run(0, …)`",
-    "short/run-cores": "`run(cores, …)`",
-    "short/rayon-pool": "a crew on a rayon pool",
-    "idle/cpu": "share of a core that 8 threads use while one item sleeps",
-    "sleepers/barriers": "heavy barriers that 31 sleepers pass in 3 s",
-    "chain/1t": "a task, on 1 thread",
-    "chain/4t": "a task, on 4 threads",
-    "chain/ratio": "4 threads over 1",
-}
 
 
-def page(run: Run) -> str:
-    """The generated region of docs/performance.md."""
+def summary(run: Run) -> str:
+    """The first generated region of docs/performance.md."""
     parts = [
-        table(["measured on", ""], run.setting.items(), numeric=()),
-        "![Our throughput over the best peer's](performance.svg)",
-        "### Against the best peer",
-        "Times are nanoseconds of wall time for an item. The ratio is our throughput over the "
-        "peer's, so above 1 we are faster. It is bold where we lost in every pass.",
+        "![Our throughput over that of the best peer, or of a sequential loop](performance.svg)",
+        "## Against the best peer and a sequential loop",
+        "Times are nanoseconds of wall time for an item. Ratios are our throughput over the "
+        "other's, so above 1 we are faster. One is bold where we lost to the peer in every pass.",
         best_peers(run),
+        table(["measured on", ""], run.setting.items(), numeric=()),
+    ]
+    return "\n\n".join(parts)
+
+
+def details(run: Run) -> str:
+    """The second generated region."""
+    parts = [
         "### The other entries",
         "Nanoseconds for an item, fastest first.",
         other_entries(run),
@@ -69,21 +47,19 @@ def page(run: Run) -> str:
 
 
 def best_peers(run: Run) -> str:
-    rows = []
-    for workload, match in run.matches().items():
-        row, ratio = run.rows[workload], f"{match.ratio.median:.2f}"
-        rows.append(
-            [
-                workload,
-                _time(row, match.ours),
-                match.peer,
-                _time(row, match.peer),
-                f"**{ratio}**" if match.ratio.high < 1 else ratio,
-                span(match.ratio),
-                _time(row, row.limit) if row.limit else "",
-            ]
-        )
-    header = ["workload", "ours", "best peer", "its time", "ratio", "range", "limit"]
+    rows, peers, loops = [], run.matches(), run.limit_matches()
+    for workload, row in run.rows.items():
+        match, loop = peers.get(workload), loops.get(workload)
+        if not row.ours or not (match or loop):
+            continue
+        against = [""] * 4
+        if match:
+            ratio = f"{match.ratio.median:.2f}"
+            ratio = f"**{ratio}**" if match.ratio.high < 1 else ratio
+            against = [match.peer, _time(row, match.peer), ratio, span(match.ratio)]
+        over_loop = f"{loop.ratio.median:.2f}" if loop else ""
+        rows.append([workload, _time(row, row.ours), *against, over_loop])
+    header = ["workload", "ours", "best peer", "its time", "ratio", "range", "over a loop"]
     return table(header, rows, numeric=(1, 3, 4, 5, 6)) if rows else ""
 
 
@@ -92,7 +68,7 @@ def other_entries(run: Run) -> str:
     rows, matches = [], run.matches()
     for workload, row in run.rows.items():
         match = matches.get(workload)
-        shown = (match.ours, match.peer, row.limit) if match else ()
+        shown = (row.ours, match and match.peer, row.limit) if match or row.limit else ()
         others = sorted((time.median, name) for name, time in row.items() if name not in shown)
         if others:
             rows.append([workload, ", ".join(f"{name} {_number(t)}" for t, name in others)])
@@ -109,8 +85,7 @@ def probes(run: Run) -> str:
 def _probe(name: str, cases: Probe) -> str:
     queues = list(dict.fromkeys(queue for case in cases.values() for queue in case))
     rows = [
-        [CASES.get(f"{name}/{case}", case), *(figure(by[q]) if q in by else "" for q in queues)]
-        for case, by in cases.items()
+        [case, *(figure(by[q]) if q in by else "" for q in queues)] for case, by in cases.items()
     ]
     return table([f"`{name}`", *queues], rows, numeric=range(1, len(queues) + 1))
 

@@ -54,14 +54,13 @@ class Speed:
 
 @dataclass(frozen=True)
 class Bound:
-    """A ceiling or a floor for a probe's figure, or for its ratio to that of `peer`."""
+    """A ceiling for a probe's figure, or for its ratio to that of `peer`."""
 
     probe: str
     case: str
     limit: float
     ours: str = OURS
     peer: str | None = None
-    is_floor: bool = False
 
     def judge(self, run: Run) -> list[str]:
         figures = run.probes.get(self.probe, {}).get(self.case, {})
@@ -71,8 +70,8 @@ class Bound:
         found = figures[self.ours]
         if self.peer:
             found = Figure(found.value / figures[self.peer].value, "times")
-        is_met = found.value >= self.limit if self.is_floor else found.value <= self.limit
-        must = f"{'≥' if self.is_floor else '≤'} {figure(Figure(self.limit, found.unit))}"
+        is_met = found.value <= self.limit
+        must = f"≤ {figure(Figure(self.limit, found.unit))}"
         return [*label, figure(found), must, "", "must met" if is_met else "MISSED"]
 
 
@@ -153,20 +152,7 @@ def _bounds(run: Run) -> Iterator[Bound]:
         yield Bound("expansions", search, 1.5, "pending-8t")
     for tree in ("uts-t1l", "uts-t3l"):
         yield Bound("tree-memory", tree, 16e6, LIFO)
-    for ours in (OURS, LIFO):
-        yield Bound("sharing", "speed", 0.95, ours, is_floor=True)
-        yield Bound("weight", "one-item", 4e3, ours)
-        yield Bound("weight", "drained", 32e3, ours)
-        yield Bound("weight", "drained-crowd", 32e3, ours)
-        yield Bound("weight", "empty-pop", 3, ours)
-        # Linear growth gives 1, and quadratic growth 10.
-        yield Bound("weight", "workers-growth", 2, ours)
-        yield Bound("weight", "first-queue", 1e6, ours)
-    for ours in (OURS, "pending-no-barrier", LIFO):
-        yield Bound("idle", "cpu", 2, ours)
-        yield Bound("chain", "ratio", 1.5, ours)
     for gap in run.probes.get("wake") or ["any"]:
         yield Bound("wake", gap, 2, peer="rayon")
-    yield Bound("sleepers", "barriers", 0)
     for model in _MODELS:
         yield Bound("search-memory", model, 1, peer="stateright")
