@@ -1,4 +1,4 @@
-//! A breadth-first search that outlives its process. `docs/checkpoints.md` specifies the files.
+//! A breadth-first search that outlives its process. `docs/formats.md` specifies the files.
 //!
 //! `single` is the log of one process. A cluster has its own, on the other modules.
 
