@@ -15,13 +15,16 @@ const GO_ON: ControlFlow<()> = Continue(());
 
 type Run = fn(Crew<u64>, &(dyn Fn() + Sync));
 
+fn then_go_on(work: &dyn Fn()) -> ControlFlow<()> {
+    work();
+    GO_ON
+}
+
 /// Each kind of run, with the same work for every item.
 const RUNS: [Run; 3] = [
     |crew, work| crew.for_each(|_, _| work()),
-    |crew, work| _ = crew.run_levels(|_| (), |_, _, _, _| Continue(work()), |_, _, _| GO_ON),
-    |crew, work| {
-        _ = crew.run_best_first(|_| (), |&it| it, |_, _, _| GO_ON.map_continue(|()| work()))
-    },
+    |crew, work| _ = crew.run_levels(|_| (), |_, _, _, _| then_go_on(work), |_, _, _| GO_ON),
+    |crew, work| _ = crew.run_best_first(|_| (), |&it| it, |_, _, _| then_go_on(work)),
 ];
 
 #[test]

@@ -1,4 +1,4 @@
-//! One process's checkpoint. `docs/scale.md` specifies its frames.
+//! One process's checkpoint. `docs/formats.md` specifies its frames.
 //!
 //! A process logs each state as it finds it, and marks each level that all have found the whole of.
 //! All save at the same marks, so they go on by visiting the level of the last save that all have.
