@@ -234,10 +234,17 @@ fn slow_items_after(quick: u64, children: usize, linger: Duration) {
         GO_ON
     };
     let counts = queue.crew(4).run_best_first(|_| 0, |&it| it, work).states;
+    let case = (quick, children, linger);
     assert_eq!(counts.iter().sum::<u64>(), SLOW);
-    assert!(counts.iter().all(|&count| count < SLOW / 2), "{counts:?}");
+    assert!(
+        counts.iter().all(|&count| count < SLOW / 2),
+        "{case:?}: {counts:?}"
+    );
     let mean = overtaken.into_inner() as u64 / SLOW;
-    assert!(mean <= 16, "an item started ahead of {mean} better ones");
+    assert!(
+        mean <= 16,
+        "{case:?}: an item started ahead of {mean} better ones"
+    );
 }
 
 #[test]

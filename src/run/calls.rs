@@ -164,7 +164,7 @@ impl<T: Send> PendingQueue<T> {
     /// items lie in heaps of the run's own, which [`len`](Self::len) does not count.
     ///
     /// An item that blocks keeps the rest of its batch from the other threads. They can take all
-    /// else, and take what that batch has pushed once they have nothing more.
+    /// else, and come to what that batch has pushed at the latest when they have nothing more.
     ///
     /// After a `Break` or a panic, the unprocessed items are in the queue, in no order. For
     /// per-thread state, use [`Crew::run_best_first`](crate::Crew::run_best_first).

@@ -26,13 +26,14 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
     Call::Extend(input.pick(&[0, 0, 6])).make(&mut queue.worker());
     let keys = [(); 7].map(|()| input.pick(&[0, 1, 2, 3, u64::MAX - 1, u64::MAX]));
     let acts = &RefCell::new(Act::some(&mut input));
-    let (broke, running) = (&Cell::new(false), &Cell::new(0));
+    let (broke, running, done) = (&Cell::new(false), &Cell::new(0), &Cell::new(0));
 
     let termination = &Termination::new(size, queue.raw.shared().sleepers.slots().clone());
     let priority = |item: &Item| keys[item.id() % keys.len()];
     let run = BestFirst::new(&workers, termination, priority);
     let work = |item, next: &mut Next<Item>| {
         drop(item);
+        done.set(done.get() + 1);
         running.set(running.get() + 1);
         let act = acts.borrow_mut().pop().unwrap_or_default();
         let flow = act.perform(next);
@@ -76,6 +77,7 @@ pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
         }
     });
     drop(run);
+    assert_eq!(done.get(), ledger::gone(), "items were dropped");
     assert_eq!(queue.len(), ledger::queued(), "items were not put back");
     if broke.get() {
         reach("a run stopped");
