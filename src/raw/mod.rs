@@ -30,6 +30,8 @@ mod registry;
 mod shared;
 mod sleep;
 mod split;
+#[cfg(all(test, not(loom)))]
+mod waking_tests;
 mod watch;
 mod worker;
 
