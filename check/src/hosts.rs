@@ -1,9 +1,20 @@
 //! The file that lists a cluster's addresses.
 
+use std::io;
 use std::net::{SocketAddr, ToSocketAddrs};
+
+/// Gives the addresses of a name and a port.
+pub type Resolver = dyn Fn(&str, u16) -> io::Result<Vec<SocketAddr>>;
 
 /// One `HOST:PORT` on each line. An error names the line.
 pub fn parse(bytes: &[u8]) -> Result<Vec<SocketAddr>, String> {
+    parse_with(bytes, &|name, port| {
+        Ok((name, port).to_socket_addrs()?.collect())
+    })
+}
+
+/// [`parse`], with another resolver than the system's.
+pub fn parse_with(bytes: &[u8], resolve: &Resolver) -> Result<Vec<SocketAddr>, String> {
     let text = decode(bytes).replace("\r\n", "\n");
     let mut addresses = Vec::new();
     for (number, line) in (1..).zip(text.split(['\n', '\r'])) {
@@ -12,7 +23,7 @@ pub fn parse(bytes: &[u8]) -> Result<Vec<SocketAddr>, String> {
         if entry.is_empty() {
             continue;
         }
-        match address(entry) {
+        match address(entry, resolve) {
             Ok(address) if !addresses.contains(&address) => addresses.push(address),
             Ok(_) => return Err(format!("line {number}: {entry:?} is listed twice")),
             Err(why) => return Err(format!("line {number}: {entry:?} {why}")),
@@ -35,15 +46,15 @@ fn decode(bytes: &[u8]) -> String {
     String::from_utf16_lossy(&Vec::from_iter(units))
 }
 
-fn address(entry: &str) -> Result<SocketAddr, String> {
-    let address: SocketAddr = entry.parse().or_else(|_| look_up(entry))?;
+fn address(entry: &str, resolve: &Resolver) -> Result<SocketAddr, String> {
+    let address: SocketAddr = entry.parse().or_else(|_| look_up(entry, resolve))?;
     if address.ip().is_unspecified() || address.port() == 0 {
         return Err("is not the address of one process".to_owned());
     }
     Ok(address)
 }
 
-fn look_up(entry: &str) -> Result<SocketAddr, String> {
+fn look_up(entry: &str, resolve: &Resolver) -> Result<SocketAddr, String> {
     let malformed = "is not HOST:PORT, such as node1:7000, 10.0.0.1:7000 or [fd00::1]:7000";
     let (host, port) = entry.rsplit_once(':').ok_or(malformed)?;
     let port: u16 = port.parse().map_err(|_| malformed)?;
@@ -53,10 +64,12 @@ fn look_up(entry: &str) -> Result<SocketAddr, String> {
     if !is_name {
         return Err(malformed.to_owned());
     }
-    let found = (host, port).to_socket_addrs();
-    let found = found.map_err(|error| format!("cannot be looked up: {error}"))?;
+    let found = resolve(host, port).map_err(|error| format!("cannot be looked up: {error}"))?;
     // The least, so that every machine chooses alike.
-    found.min().ok_or_else(|| "has no address".to_owned())
+    found
+        .into_iter()
+        .min()
+        .ok_or_else(|| "has no address".to_owned())
 }
 
 #[cfg(test)]

@@ -11,7 +11,8 @@ mod cluster;
 pub mod command;
 mod findings;
 #[cfg(feature = "cluster")]
-mod hosts;
+#[doc(hidden)]
+pub mod hosts;
 #[doc(hidden)]
 pub mod memory;
 pub mod models;

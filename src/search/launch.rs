@@ -6,9 +6,9 @@ use std::time::Duration;
 use std::{panic, thread};
 
 use super::explore::{Codec, Explorer, Member, Names, Peers, Result, Setup, Shared, Space, Traces};
-use super::judge::{self, Ruling};
+use super::judge::{self, Astray, Ruling};
 use super::limits::{Listen, Listener, Monitor, Settings, StopHandle, lock};
-use super::model::{Counts, Limit, Model, Refusal, Report, Verdict};
+use super::model::{Counts, Limit, Model, NOT_DETERMINISTIC, Refusal, Report, Verdict};
 
 const MOST_WORKERS: usize = 1024;
 
@@ -63,7 +63,13 @@ impl<M: Model> Subject for Typed<'_, M> {
             attempt,
         )?;
         if let Some(ruling) = &ruling {
-            *lock(&self.report) = Some(judge::report(&space, ruling));
+            let report = judge::report(&space, ruling);
+            // A way that has come as bytes may be at fault itself.
+            assert!(
+                report.is_some() || self.codec.is_some(),
+                "{NOT_DETERMINISTIC}"
+            );
+            *lock(&self.report) = Some(report.ok_or(Astray)?);
         }
         Ok(ruling.is_some())
     }

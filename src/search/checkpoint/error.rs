@@ -83,7 +83,7 @@ impl<T> At<T> for io::Result<T> {
     }
 }
 
-pub(super) fn damaged(how: impl Into<String>) -> CheckpointError {
+pub(crate) fn damaged(how: impl Into<String>) -> CheckpointError {
     CheckpointError::Damaged(how.into())
 }
 

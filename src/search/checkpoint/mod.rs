@@ -17,7 +17,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub use self::error::CheckpointError;
-pub(super) use self::error::{from_abort, other_search};
+pub(super) use self::error::{damaged, from_abort, other_search};
 use self::saver::{Layout, Saver};
 use self::single::{Single, Store};
 use super::builder::Search;

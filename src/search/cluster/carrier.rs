@@ -5,9 +5,9 @@
 use std::cell::RefCell;
 use std::mem;
 use std::rc::Rc;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, Sender};
-use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
@@ -20,10 +20,12 @@ use timely::dataflow::operators::{Exchange, Input, Inspect, Probe};
 use timely::worker::Worker;
 
 use super::error::{Cause, ClusterError};
-use super::line::Line;
+use super::line::{Fate, Line};
 use super::roster::Roster;
 
 const HEARTBEAT: Duration = Duration::from_millis(200);
+/// The time in which what a peer sent before its goodbye is surely read.
+const LAST_WORDS: Duration = Duration::from_secs(1);
 
 pub(super) struct Parcel {
     pub(super) from: usize,
@@ -72,7 +74,7 @@ pub(super) struct Carrier {
     pub(super) ordered: Receiver<Order>,
     pub(super) arrived: Sender<Option<Parcel>>,
     pub(super) counts: Arc<Counts>,
-    pub(super) failure: Arc<OnceLock<ClusterError>>,
+    pub(super) fate: Arc<Fate>,
 }
 
 impl Carrier {
@@ -93,7 +95,7 @@ impl Carrier {
                 drop((self, worker));
                 drop(threads);
             }
-            Err(error) => drop(self.failure.set(self.roster.cannot_start(&error))),
+            Err(error) => drop(self.fate.failure.set(self.roster.cannot_start(&error))),
         }
     }
 
@@ -112,7 +114,7 @@ impl Carrier {
                 .0
         });
         let (from, mut current, mut beaten) = (self.roster.rank, 0, Instant::now());
-        while self.failure.get().is_none() {
+        while self.goes_on() {
             for order in self.ordered.try_iter() {
                 let round = *input.time();
                 match order {
@@ -121,11 +123,11 @@ impl Carrier {
                     }
                     Order::Receipt(to, bytes) => input.send((to, Message::Receipt { from, bytes })),
                     Order::CloseRound => input.advance_to(round + 1),
-                    Order::Finish if self.failure.get().is_some() => {}
+                    Order::Finish if self.fate.failure.get().is_some() => {}
                     Order::Finish => {
                         // The others may need this worker's word to see the last round end.
                         drop(input);
-                        while self.failure.get().is_none() && worker.step_or_park(Some(HEARTBEAT)) {
+                        while self.goes_on() && worker.step_or_park(Some(HEARTBEAT)) {
                             self.deliver(&mut inbox.borrow_mut(), current);
                         }
                         return;
@@ -150,7 +152,7 @@ impl Carrier {
             reason,
             cause,
             ..
-        }) = self.failure.get().cloned()
+        }) = self.fate.failure.get().cloned()
         {
             let cause = cause.as_deref().map(Cause::from);
             let message = Message::Failure {
@@ -166,13 +168,42 @@ impl Carrier {
         // this process has closed a round in which it has not sent all.
     }
 
+    /// A peer says goodbye once all have finished, or after it has told of a failure. Otherwise a round
+    /// would wait for it for ever, and no time-out would notice.
+    fn goes_on(&self) -> bool {
+        let Fate { failure, departure } = &*self.fate;
+        if let Some(gone) = departure.get().filter(|it| it.at.elapsed() > LAST_WORDS) {
+            let _ = failure.set(self.roster.blame(gone.rank, "has left before the end"));
+        }
+        failure.get().is_none()
+    }
+
+    fn makes_sense(&self, message: &Message, current: u64) -> bool {
+        let is_other = |rank: usize| rank < self.roster.ranks() && rank != self.roster.rank;
+        match *message {
+            // No peer sees the next round end until this process has closed it.
+            Message::Parcel { from, round, .. } => {
+                is_other(from) && (current..=current + 1).contains(&round)
+            }
+            // The bytes were counted before the order to send them came to this thread.
+            Message::Receipt { from, bytes } => {
+                is_other(from) && bytes <= self.counts.unanswered[from].load(Relaxed)
+            }
+            Message::Heartbeat => true,
+            Message::Failure { rank, .. } => rank < self.roster.ranks(),
+        }
+    }
+
     /// Passes on what has arrived, but for the parcels of a later round.
     fn deliver(&self, inbox: &mut Vec<Message>, current: u64) {
         for message in mem::take(inbox) {
             match message {
+                _ if !self.makes_sense(&message, current) => {
+                    let error = self.roster.blame(self.roster.rank, "got a garbled message");
+                    let _ = self.fate.failure.set(error);
+                }
                 Message::Parcel { round, .. } if round > current => inbox.push(message),
-                Message::Parcel { from, round, bytes } => {
-                    assert_eq!(round, current, "a parcel came after its round");
+                Message::Parcel { from, bytes, .. } => {
                     self.counts.waiting.fetch_add(1, Relaxed);
                     let _ = self.arrived.send(Some(Parcel { from, bytes }));
                 }
@@ -187,6 +218,7 @@ impl Carrier {
                 } => {
                     let cause = cause.map(|cause| Arc::new(cause.into()));
                     let _ = self
+                        .fate
                         .failure
                         .set(self.roster.blame(rank, reason).because(cause));
                 }

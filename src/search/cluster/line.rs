@@ -8,7 +8,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpStream};
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use timely::communication::allocator::zero_copy::stream::Stream;
 use timely::communication::networking::MessageHeader;
@@ -26,6 +26,20 @@ const GOODBYE: MessageHeader = MessageHeader {
     seqno: 0,
 };
 
+/// What has gone wrong with a link, or may have.
+#[derive(Default)]
+pub(super) struct Fate {
+    /// The first.
+    pub(super) failure: OnceLock<ClusterError>,
+    /// The first peer that has said goodbye.
+    pub(super) departure: OnceLock<Departure>,
+}
+
+pub(super) struct Departure {
+    pub(super) rank: usize,
+    pub(super) at: Instant,
+}
+
 pub(super) struct Line {
     socket: TcpStream,
     peer: Arc<Peer>,
@@ -39,7 +53,7 @@ struct Peer {
     rank: usize,
     roster: Roster,
     timeout: Duration,
-    failure: Arc<OnceLock<ClusterError>>,
+    fate: Arc<Fate>,
 }
 
 pub(super) fn is_timeout(error: &io::Error) -> bool {
@@ -52,7 +66,7 @@ impl Line {
         rank: usize,
         roster: &Roster,
         timeout: Duration,
-        failure: &Arc<OnceLock<ClusterError>>,
+        fate: &Arc<Fate>,
     ) -> io::Result<Self> {
         socket.set_read_timeout(Some(timeout))?;
         socket.set_write_timeout(Some(timeout))?;
@@ -60,7 +74,7 @@ impl Line {
             rank,
             roster: roster.clone(),
             timeout,
-            failure: Arc::clone(failure),
+            fate: Arc::clone(fate),
         };
         Ok(Self::to(Arc::new(peer), socket))
     }
@@ -91,6 +105,10 @@ impl Line {
                 self.is_last |= header.length == 0;
             }
         }
+        if self.is_last {
+            let (rank, at) = (self.peer.rank, Instant::now());
+            let _ = self.peer.fate.departure.set(Departure { rank, at });
+        }
         Ok(())
     }
 
@@ -101,7 +119,7 @@ impl Line {
             false => "died, or its connection broke".to_owned(),
         };
         let error = self.peer.roster.blame(self.peer.rank, reason);
-        let _ = self.peer.failure.set(error);
+        let _ = self.peer.fate.failure.set(error);
         let _ = self.socket.shutdown(Shutdown::Both);
     }
 }

@@ -11,13 +11,13 @@ use std::io;
 use std::net::TcpStream;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use super::carrier::{Carrier, Counts, Order, Parcel};
 use super::error::ClusterError;
-use super::line::Line;
+use super::line::{Fate, Line};
 use super::roster::Roster;
 use crate::search::limits::lock;
 
@@ -32,7 +32,7 @@ pub(super) struct Link {
     /// `None` ends a round.
     arrivals: Mutex<Receiver<Option<Parcel>>>,
     counts: Arc<Counts>,
-    failure: Arc<OnceLock<ClusterError>>,
+    fate: Arc<Fate>,
     thread: Option<JoinHandle<()>>,
 }
 
@@ -42,13 +42,13 @@ impl Link {
         sockets: Vec<Option<TcpStream>>,
         timeout: Duration,
     ) -> Result<Self, ClusterError> {
-        let failure = Arc::default();
+        let fate = Arc::default();
         let counts = Arc::new(Counts {
             waiting: AtomicUsize::new(0),
             unanswered: Vec::from_iter(sockets.iter().map(|_| AtomicUsize::new(0))),
         });
         let lines = sockets.into_iter().enumerate().map(|(rank, socket)| {
-            let line = socket.map(|socket| Line::new(socket, rank, roster, timeout, &failure));
+            let line = socket.map(|socket| Line::new(socket, rank, roster, timeout, &fate));
             line.transpose()
         });
         let lines: io::Result<Vec<_>> = lines.collect();
@@ -59,7 +59,7 @@ impl Link {
             ordered,
             arrived,
             counts: Arc::clone(&counts),
-            failure: Arc::clone(&failure),
+            fate: Arc::clone(&fate),
         };
         let builder = thread::Builder::new().name("pending-link".to_owned());
         let thread = builder.spawn(move || carrier.run(lines));
@@ -68,7 +68,7 @@ impl Link {
             orders,
             arrivals: Mutex::new(arrivals),
             counts,
-            failure,
+            fate,
             thread: Some(thread.map_err(|error| roster.cannot_start(&error))?),
         })
     }
@@ -124,7 +124,7 @@ impl Link {
 
     #[inline]
     pub(super) fn check(&self) -> Result<(), ClusterError> {
-        self.failure.get().cloned().map_or(Ok(()), Err)
+        self.fate.failure.get().cloned().map_or(Ok(()), Err)
     }
 
     /// Ends the search in every process. Returns the first failure, which may be an earlier one.
@@ -133,7 +133,7 @@ impl Link {
     }
 
     pub(super) fn fail_with(&self, error: ClusterError) -> ClusterError {
-        self.failure.get_or_init(|| error).clone()
+        self.fate.failure.get_or_init(|| error).clone()
     }
 }
 

@@ -35,12 +35,14 @@ use self::share::Couriers;
 use super::builder::Search;
 use super::checkpoint::{self, Checkpoint, encoding};
 use super::explore::{self, Abort, Run, Setup, Traces};
-use super::judge;
+use super::judge::{self, Astray};
 use super::launch::Launch;
 use super::model::{Limit, Model, Report};
 
 const MOST_PROCESSES: usize = 1024;
 const SHORTEST_SECRET: usize = 16;
+const ASTRAY: &str =
+    "cannot follow a trace: the model is not deterministic, or a message was garbled";
 
 /// One process's place among those that search together, for
 /// [`Search::run_on`](super::Search::run_on).
@@ -203,7 +205,12 @@ fn search(
     drop(cluster.listener);
     let link = Link::open(&cluster.roster, sockets, cluster.timeout)?;
     let result = search_on(&link, launch, model, cluster.checkpoint.as_ref());
-    result.map_err(|abort| fail(&link, abort))
+    result.map_err(
+        |abort| match abort.is::<Astray>() && cluster.checkpoint.is_none() {
+            true => link.fail(cluster.roster.rank, ASTRAY),
+            false => fail(&link, abort),
+        },
+    )
 }
 
 fn search_on(

@@ -15,10 +15,10 @@ use serde::{Deserialize, Serialize};
 use crate::search::checkpoint::encoding::{Writer, decode, encode};
 use crate::search::checkpoint::resume::{Archive, Contents, resume};
 use crate::search::checkpoint::saver::{Layout, Saver};
-use crate::search::checkpoint::{Checkpoint, folder, other_search};
+use crate::search::checkpoint::{Checkpoint, damaged, folder, other_search};
 use crate::search::explore::path::{CHUNK, Path};
 use crate::search::explore::{Log, Logged, Member, Partition, Peers, Piece, Pile, Place, Result};
-use crate::search::explore::{Run, Shared, Standing, gather};
+use crate::search::explore::{MOST_COUNT, Run, Shared, Standing, gather};
 use crate::search::launch::Launch;
 use crate::search::limits::lock;
 
@@ -146,7 +146,14 @@ fn scan(saver: &Saver<'_>) -> Result<Saved> {
         }
         Ok(())
     })?;
-    Ok(saved)
+    let fits = |level: Level| {
+        let depths = saved.states.iter().map(|&(_, depth)| depth);
+        depths.chain([level.depth]).is_sorted() && level.states.max(level.transitions) <= MOST_COUNT
+    };
+    match saved.level.is_none_or(fits) {
+        true => Ok(saved),
+        false => Err(damaged("the last save's level does not fit its states").into()),
+    }
 }
 
 pub(super) struct RankLog<'a> {

@@ -329,7 +329,7 @@ impl Peers for Couriers<'_> {
         self.unpack(self.link.receive()?, shared, member)
     }
 
-    fn blame(&self, rank: usize) -> Abort {
-        self.link.fail(rank, "is out of step").into()
+    fn blame(&self, rank: usize, reason: &str) -> Abort {
+        self.link.fail(rank, reason).into()
     }
 }

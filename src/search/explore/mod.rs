@@ -20,7 +20,9 @@ pub(crate) use self::explorer::{Explorer, failure_hash, plain_hash};
 pub(crate) use self::member::{Member, Pile, Place, Sight, Spot, Stretch, Tally, Way};
 pub(crate) use self::recorder::Recorder;
 pub(crate) use self::run::{Piece, Run};
-pub(crate) use self::seams::{Abort, Alone, Codec, Log, Logged, Partition, Peers, Result, gather};
+pub(crate) use self::seams::{
+    Abort, Alone, Codec, Log, Logged, OUT_OF_STEP, Partition, Peers, Result, gather,
+};
 pub(crate) use self::shared::{Names, Setup, Shared, Traces};
 pub(crate) use self::space::Space;
-pub(crate) use self::status::{Standing, Status};
+pub(crate) use self::status::{MOST_COUNT, Standing, Status};

@@ -80,10 +80,9 @@ impl Anchors {
     fn log(&mut self, path: Path, width: u32, chunks: &AtomicU32) -> Path {
         assert!(width < u32::BITS, "a state has at most 2 billion actions");
         if self.chunks.last().is_none_or(|c| c.paths.len() == CHUNK) {
-            // Relaxed: only the number matters. Anchors are read after the workers are joined.
-            let number = chunks.fetch_add(1, Relaxed);
-            let is_numbered = number < MOST_CHUNKS;
-            assert!(is_numbered, "a search logs under 4 billion anchors");
+            // Relaxed: only the number matters. Anchors are read after the workers are joined, and
+            // after `Status::gather`, which fails if the numbers have run out.
+            let number = chunks.fetch_add(1, Relaxed) % MOST_CHUNKS;
             let paths = Vec::with_capacity(CHUNK);
             self.chunks.push(Chunk { number, paths });
         }
@@ -103,7 +102,10 @@ impl Anchors {
     pub(crate) fn get(&self, anchor: u32) -> Option<Path> {
         let number = anchor / CHUNK as u32;
         match self.chunks.binary_search_by_key(&number, |c| c.number) {
-            Ok(found) => Some(self.chunks[found].paths[anchor as usize % CHUNK]),
+            Ok(found) => self.chunks[found]
+                .paths
+                .get(anchor as usize % CHUNK)
+                .copied(),
             Err(_) => Some(self.earlier.iter().find(|each| each.0 == anchor)?.1),
         }
     }

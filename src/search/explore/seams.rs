@@ -73,11 +73,14 @@ pub(crate) trait Peers: Sync {
         Ok(false)
     }
 
-    /// The error for a process whose words make no sense.
-    fn blame(&self, rank: usize) -> Abort {
-        unreachable!("rank {rank} has only its own words")
+    /// The error for a process that cannot go on.
+    fn blame(&self, _rank: usize, reason: &str) -> Abort {
+        panic!("the search {reason}")
     }
 }
+
+/// Why a process is blamed whose words make no sense.
+pub(crate) const OUT_OF_STEP: &str = "is out of step";
 
 pub(crate) struct Alone;
 
@@ -87,7 +90,7 @@ impl Peers for Alone {}
 pub(crate) fn gather<const N: usize>(peers: &dyn Peers, ours: [u64; N]) -> Result<Vec<[u64; N]>> {
     let all = peers.exchange(vec![ours.to_vec(); peers.partition().ranks])?;
     let all = all.into_iter().enumerate();
-    all.map(|(rank, words)| words.try_into().map_err(|_| peers.blame(rank)))
+    all.map(|(rank, words)| words.try_into().map_err(|_| peers.blame(rank, OUT_OF_STEP)))
         .collect()
 }
 

@@ -4,10 +4,13 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::member::Member;
 use super::run::Run;
-use super::seams::{Result, gather};
+use super::seams::{OUT_OF_STEP, Result, gather};
 use super::shared::Shared;
 use crate::search::limits::INTERRUPTIONS;
 use crate::search::model::Limit;
+
+/// No search comes to this many states or transitions, and the sum over a cluster cannot overflow.
+pub(crate) const MOST_COUNT: u64 = 1 << 53;
 
 /// The counts of all the processes together, and what holds in any of them.
 #[derive(Clone, Copy, Default)]
@@ -32,10 +35,11 @@ impl Status {
     /// A round in which each process tells its part.
     pub(crate) fn gather(run: Run<'_>, members: &mut [&mut Member<'_>]) -> Result<Self> {
         let (shared, counts) = (run.shared, &run.shared.counts);
-        assert!(
-            shared.are_anchors_numbered(),
-            "a search logs under 4 billion anchors"
-        );
+        if !shared.are_anchors_numbered() {
+            return Err(
+                (run.peers).blame(shared.partition.rank, "has run out of numbers for anchors")
+            );
+        }
         let (mut balance, mut has_finding) = (0_u64, false);
         for notes in members.iter_mut().map(|member| member.notes()) {
             notes.publish(shared);
@@ -60,6 +64,11 @@ impl Status {
             stop.into(),
         ];
         let all = gather(run.peers, ours)?;
+        // The balance alone may wrap.
+        let is_wild = |(at, &word): (usize, &u64)| at != 3 && word > MOST_COUNT;
+        if let Some(rank) = all.iter().position(|it| it.iter().enumerate().any(is_wild)) {
+            return Err(run.peers.blame(rank, OUT_OF_STEP));
+        }
         let sum = |at: usize| (all.iter()).fold(0_u64, |sum, each| sum.wrapping_add(each[at]));
         let others = &shared.others;
         for (at, count) in [&others.found, &others.visited, &others.transitions]

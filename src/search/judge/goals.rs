@@ -4,7 +4,7 @@
 //! any. A state that it has not reached is a dead end. It takes a round to cross to another process.
 
 use super::graph::Graph;
-use crate::search::explore::{self, Peers, Sight, Spot};
+use crate::search::explore::{self, OUT_OF_STEP, Peers, Sight, Spot};
 use crate::search::limits::INTERRUPTIONS;
 use crate::search::model::Limit;
 use crate::search::seen::Id;
@@ -87,13 +87,14 @@ fn spread(
         outgoing.iter_mut().for_each(|words| words.push(word));
         let mut highest = 0;
         for (rank, mut words) in peers.exchange(outgoing)?.into_iter().enumerate() {
+            let blame = || peers.blame(rank, OUT_OF_STEP);
             let word = words.pop().filter(|&word| word < 5);
-            highest = highest.max(word.ok_or_else(|| peers.blame(rank))?);
+            highest = highest.max(word.ok_or_else(blame)?);
             let Ok((backwards, news)) = &mut ours else {
                 continue;
             };
             for id in words.into_iter().map(Id::from_word) {
-                news.tell((backwards.graph.checked_number(id)).ok_or_else(|| peers.blame(rank))?);
+                news.tell((backwards.graph.checked_number(id)).ok_or_else(blame)?);
             }
         }
         match highest {

@@ -87,16 +87,18 @@ fn conclude(run: Run<'_>, members: &mut [&mut Member<'_>], standing: &Standing) 
     let findings = Vec::from_iter(members.iter_mut().filter_map(|it| it.notes().finding));
     if let Some(route) = nearest(run, members, findings)? {
         return Ok(Outcome::Violation(route, Vec::new()));
-    } else if !standing.is_complete() {
-        let limit = standing.passed.or(standing.total.interruption);
-        return Ok(Outcome::Incomplete(
-            limit.expect("only a limit leaves states unvisited"),
-        ));
     }
-    assert_eq!(
-        standing.total.in_flight, 0,
-        "every state that is sent arrives"
-    );
+    // Only a limit leaves states unvisited, and every state that is sent arrives.
+    let amiss = || {
+        run.peers
+            .blame(run.shared.partition.rank, "has counts that do not add up")
+    };
+    if !standing.is_complete() {
+        let limit = standing.passed.or(standing.total.interruption);
+        return limit.map(Outcome::Incomplete).ok_or_else(amiss);
+    } else if standing.total.in_flight != 0 {
+        return Err(amiss());
+    }
     if !run.shared.keeps_graph {
         return Ok(Outcome::Ok);
     }

@@ -2,32 +2,31 @@
 
 use super::{Outcome, Route, Ruling};
 use crate::search::explore::{Names, Sight, Space, failure_hash, plain_hash};
-use crate::search::model::{Fault, Model, NOT_DETERMINISTIC, Report, Trace, Verdict};
+use crate::search::model::{Fault, Model, Report, Trace, Verdict};
 use crate::search::model::{Violation, Witness, first_panic};
 
+/// `None`, here and below, if the model does not do again what the search saw it do.
 #[cold]
 pub(crate) fn report<M: Model>(
     space: &Space<'_, M>,
     ruling: &Ruling,
-) -> Box<Report<M::State, M::Action>> {
+) -> Option<Box<Report<M::State, M::Action>>> {
     let mut report = Box::new(Report::new(Verdict::Ok, ruling.counts));
     match &ruling.outcome {
         Outcome::Ok => {}
         Outcome::Violation(route, cycle) => {
-            let violation = violation(space, route, cycle).expect(NOT_DETERMINISTIC);
-            report.verdict = Verdict::Violation(violation);
+            report.verdict = Verdict::Violation(violation(space, route, cycle)?);
         }
         Outcome::Incomplete(limit) => report.verdict = Verdict::Incomplete(*limit),
         Outcome::Refused(refusal) => report.verdict = Verdict::Refused(*refusal),
     }
     for (name, route) in &ruling.witnesses {
-        let (name, trace) = (name.clone(), trace(space, route).expect(NOT_DETERMINISTIC));
+        let (name, trace) = (name.clone(), trace(space, route)?);
         report.witnesses.push(Witness { name, trace });
     }
-    report
+    Some(report)
 }
 
-/// `None`, here and below, if the model does not do again what the search saw it do.
 #[cold]
 #[inline(never)]
 fn trace<M: Model>(space: &Space<'_, M>, route: &Route) -> Option<Trace<M::State, M::Action>> {

@@ -1,5 +1,6 @@
 //! Chooses among the spots of all the processes, and finds the way to the one that is chosen.
 
+use std::collections::HashSet;
 use std::error::Error;
 use std::fmt;
 
@@ -32,7 +33,7 @@ impl Route {
     }
 }
 
-/// A log has a way that this model does not go.
+/// A log or another process has a way that this model does not go.
 #[derive(Debug)]
 pub(crate) struct Astray;
 
@@ -106,6 +107,7 @@ pub(crate) fn nearest(
         return Ok(None);
     };
     let logged = run.log.map(|log| log.way_to(members[0], spot.place));
+    let mut passed = HashSet::new();
     let way = match logged.transpose()?.flatten() {
         Some(way) => way,
         None if run.shared.traces == Traces::Parents => Way::Parents(spot.place.id),
@@ -116,6 +118,7 @@ pub(crate) fn nearest(
             let all = gather(run.peers, [ours.map_or(0, Path::number)])?;
             // No path has the number 0, as each has a 1 above its choices.
             let found = all.into_iter().find(|&[number]| number != 0);
+            let found = found.filter(|_| passed.insert(anchor));
             Result::Ok(Path::from_number(found.ok_or(Astray)?[0]))
         })?),
     };

@@ -8,7 +8,7 @@ use crate::search::checkpoint::error::damaged;
 use crate::search::checkpoint::folder::field;
 use crate::search::checkpoint::journal::Journal;
 use crate::search::explore::path::Path;
-use crate::search::explore::{Member, Pile, Place, Result, Shared, Way};
+use crate::search::explore::{MOST_COUNT, Member, Pile, Place, Result, Shared, Way};
 use crate::search::limits::lock;
 
 /// The first byte of each kind of frame.
@@ -53,6 +53,23 @@ pub(crate) struct Saved {
 }
 
 impl Summary {
+    /// Whether a search that had these states can have come this far.
+    fn fits(&self, blocks: &[Block]) -> bool {
+        let above = |depth: u64| {
+            let last = blocks.iter().rfind(|it| u64::from(it.depth) < depth);
+            last.map_or(0, |block| block.numbers.end)
+        };
+        let deepest = blocks.last().map_or(0, |block| block.depth.into());
+        let bounds = self
+            .visited
+            .iter()
+            .flat_map(|range| [range.start, range.end]);
+        self.depth.abs_diff(deepest) <= 1
+            && self.transitions <= MOST_COUNT
+            && bounds.chain([above(self.depth + 1)]).is_sorted()
+            && self.unvisited(0..above(self.depth)).is_empty()
+    }
+
     pub(super) fn has_visited(&self, number: u64) -> bool {
         let at = self.visited.partition_point(|range| range.end <= number);
         self.visited.get(at).is_some_and(|r| r.start <= number)
@@ -110,7 +127,17 @@ impl<'a> Store<'a> {
             let head = [1, 5].map(|at| field(frame, at).map(u32::from_le_bytes));
             match (frame, head) {
                 ([STATES, ..], [Some(depth), Some(count)]) => {
-                    add_block(&mut store.blocks(), offset, depth, count);
+                    let mut blocks = store.blocks();
+                    let depths = blocks
+                        .last()
+                        .map_or(0..=0, |it| it.depth..=it.depth.saturating_add(1));
+                    // Each state takes a byte at least, for its parent.
+                    if !depths.contains(&depth) || count as usize > frame.len() - BLOCK_HEAD {
+                        return Err(damaged(format!(
+                            "the frame at byte {offset} has a wrong depth or count"
+                        )));
+                    }
+                    add_block(&mut blocks, offset, depth, count);
                 }
                 ([TRANSITIONS, ..], _) => transitions.push(offset),
                 ([SUMMARY, rest @ ..], _) => {
@@ -128,6 +155,8 @@ impl<'a> Store<'a> {
         })?;
         if journal.saves() > 0 && summary.is_none() {
             return Err(damaged("the last save has no summary").into());
+        } else if summary.as_ref().is_some_and(|it| !it.fits(&store.blocks())) {
+            return Err(damaged("the last save's summary does not fit its states").into());
         }
         let saved = summary.map(|summary| Saved {
             summary,

@@ -131,20 +131,28 @@ impl<'a> Transitions<'a> {
             }
         }
         let ids = self.resumed.get_or_init(|| ids);
+        let mut is_due = Vec::from_iter((0..self.store.len()).map(|it| summary.has_visited(it)));
         for &offset in offsets {
             if self.shared.monitor.interruption().is_some() {
                 return Ok(false);
             }
             self.store.journal.read(offset, &mut frame)?;
-            self.read(&frame[1..], ids, recorder)?;
+            self.read(&frame[1..], ids, &mut is_due, recorder)?;
         }
-        match recorder.nodes() as u64 == summary.visited_count() {
-            true => Ok(true),
-            false => Err(damaged("the transitions of some states are missing").into()),
+        match is_due.contains(&true) {
+            false => Ok(true),
+            true => Err(damaged("the transitions of some states are missing").into()),
         }
     }
 
-    fn read(&self, mut bytes: &[u8], ids: &[Id], recorder: &mut Recorder) -> Result<()> {
+    /// `is_due` says, by number, which states have been visited and have had no entry yet.
+    fn read(
+        &self,
+        mut bytes: &[u8],
+        ids: &[Id],
+        is_due: &mut [bool],
+        recorder: &mut Recorder,
+    ) -> Result<()> {
         let id = |number: u64| {
             let id = usize::try_from(number)
                 .ok()
@@ -158,6 +166,9 @@ impl<'a> Transitions<'a> {
                 path: Path::from_number(number),
                 depth: self.store.block_of(number).depth,
             };
+            if !std::mem::take(&mut is_due[number as usize]) {
+                return Err(damaged(format!("state {number} has transitions to spare")).into());
+            }
             recorder.add_node(place, self.marks(number).iter().map(|it| it.load(Relaxed)));
             let mut target = number;
             for _ in 0..count {
