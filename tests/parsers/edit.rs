@@ -2,8 +2,9 @@
 
 use support::input::Input;
 
-/// The highest `u32`, `i64` and `u64`, as postcard writes them.
-const LARGE: [&[u8]; 3] = [
+/// The highest count, `u32`, `i64` and `u64`, as postcard writes them.
+const LARGE: [&[u8]; 4] = [
+    b"\x80\x80\x80\x80\x80\x80\x80\x10",
     b"\xff\xff\xff\xff\x0f",
     b"\xfe\xff\xff\xff\xff\xff\xff\xff\xff\x01",
     b"\xff\xff\xff\xff\xff\xff\xff\xff\xff\x01",
@@ -41,6 +42,7 @@ pub fn number(input: &mut Input<'_>, old: u64) -> u64 {
         old.wrapping_add(1),
         old.wrapping_sub(1),
         near,
+        1 << 53,
         u64::MAX,
     ])
 }

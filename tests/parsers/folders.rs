@@ -4,21 +4,22 @@ use std::fs;
 use std::path::Path;
 use std::time::Duration;
 
-use pending_queue::search::{Checkpoint, CheckpointError, ClusterError};
+use pending_queue::search::{Checkpoint, CheckpointError};
 use support::concurrently;
 use support::input::{Input, Reached};
 use tempfile::TempDir;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use crate::ring::{Outcome, Ring};
+use crate::ring::Ring;
 use crate::{edit, wire};
 
+#[derive(PartialEq)]
 struct Folder {
     identity: Vec<u8>,
     frames: Vec<Frame>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 struct Frame {
     contents: Vec<u8>,
     /// The length of `frames` that its record claims, less the true one, if it ends a save.
@@ -47,24 +48,23 @@ pub fn cluster(input: &mut Input<'_>) -> Reached {
     let (mut ring, root) = (Ring::new(input), scratch());
     (ring.has_goal, ring.has_liveness) = (false, false);
     let (checkpoint, ranks) = (checkpoint(input, &root), input.pick(&[1, 1, 1, 2]));
-    let run = |depth| -> Outcome<ClusterError> {
-        let outcomes = concurrently(wire::clusters(ranks), |cluster| {
+    let run = |depth| {
+        concurrently(wire::clusters(ranks), |cluster| {
             let cluster = cluster.checkpoint(checkpoint.clone());
             ring.search().max_depth(depth).run_on(&ring, cluster)
-        });
-        outcomes.into_iter().next().unwrap()
+        })
     };
-    assert!(run(input.below(20) as u64).is_ok());
+    assert!(run(input.below(20) as u64).iter().all(Result::is_ok));
     let folder = root.path().join(format!("rank-{}", input.below(ranks)));
     let is_edited = Folder::edit(input, &folder);
-    let outcome = run(u64::MAX);
+    let outcomes = run(u64::MAX);
     if !is_edited {
-        ring.assert_true(&outcome);
+        outcomes.iter().for_each(|it| ring.assert_true(it));
     }
-    Reached::from([match outcome {
-        Ok(_) if is_edited => "an edited rank resumes",
-        Ok(_) => "a rank resumes",
-        Err(_) => "a rank is refused",
+    Reached::from([match outcomes.iter().all(Result::is_ok) {
+        true if is_edited => "an edited rank resumes",
+        true => "a rank resumes",
+        false => "a rank is refused",
     }])
 }
 
@@ -84,12 +84,13 @@ fn number<const N: usize>(bytes: &[u8], at: usize) -> usize {
 }
 
 impl Folder {
-    /// Returns whether it has made any edit. It writes the files anew either way.
+    /// Returns whether anything has changed. It writes the files anew either way.
     fn edit(input: &mut Input<'_>, path: &Path) -> bool {
         let (mut folder, edits) = (Self::read(path), input.pick(&[0, 1, 1, 1, 1, 2, 2, 5]));
         (0..edits).for_each(|_| folder.change(input));
+        let is_edited = folder != Self::read(path);
         folder.write(path);
-        edits > 0
+        is_edited
     }
 
     fn change(&mut self, input: &mut Input<'_>) {

@@ -38,8 +38,6 @@ pub struct State {
     marks: Vec<u8>,
 }
 
-pub type Outcome<E> = Result<Report<State, u8>, E>;
-
 impl Ring {
     pub fn new(input: &mut Input<'_>) -> Self {
         use Fault::{Assertion, Deadlock, Invariant, None, Trap};
@@ -66,7 +64,7 @@ impl Ring {
     }
 
     /// Panics unless `outcome` has the verdict of a plain search.
-    pub fn assert_true(&self, outcome: &Outcome<impl Debug>) {
+    pub fn assert_true(&self, outcome: &Result<Report<State, u8>, impl Debug>) {
         let reports = [&self.search().run(self), outcome.as_ref().unwrap()];
         let [expected, actual] = reports.map(|report| {
             let violation = report.verdict.violation();

@@ -1,10 +1,10 @@
 //! Two ranks on loopback, and a relay between them that edits the greeting or some messages.
 //!
-//! It leaves alone what timely reads by itself: the headers, and the counts of messages.
+//! It leaves alone what timely reads by itself: the headers, and the count and encoding of messages.
 
 use std::io::{self, Read, Write};
 use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::Mutex;
 use std::thread;
 use std::time::Duration;
 
@@ -20,14 +20,15 @@ use crate::edit;
 use crate::ring::Ring;
 
 const SECRET: &[u8] = b"sixteen bytes, and more";
-/// The lengths of what each end sends as it greets.
-const CALLER: &[usize] = &[48, 68, 1];
-const CALLEE: &[usize] = &[32, 64];
+/// The lengths of what the caller and the callee send as they greet.
+const GREETINGS: [&[usize]; 2] = [&[48, 68, 1], &[32, 64]];
+/// So many bytes of each are signed. Any last byte of the caller's says yes.
+const SIGNED: [usize; 2] = [116, 96];
 /// timely's number for the channel of the carrier's messages.
 const CHANNEL: usize = 5;
 
 /// A carrier's message. If this falls behind, the cases without an edit fail.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 enum Message {
     Parcel {
         from: u64,
@@ -46,7 +47,7 @@ enum Message {
     },
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 enum Cause {
     OtherSearch(String),
 }
@@ -67,6 +68,18 @@ enum Plan<'b> {
         after: usize,
         choices: &'b [u8],
     },
+}
+
+/// What the relay has seen and done.
+#[derive(Default)]
+struct Record {
+    calls: usize,
+    /// Whether some message has changed.
+    is_edited: bool,
+
+    /// The parcels in each direction.
+    parcels: [Vec<Vec<u8>>; 2],
+    is_over: bool,
 }
 
 fn listen() -> (TcpListener, SocketAddr) {
@@ -93,7 +106,7 @@ pub fn check(input: &mut Input<'_>) -> Reached {
     plans[side] = match kind {
         0 => Plan::Nothing,
         1 | 2 => Plan::Greeting {
-            at: input.below(117),
+            at: input.below(SIGNED[side]),
             bits: input.pick(&[0, 1, 0x80, 0xff]),
         },
         _ => Plan::Parcels {
@@ -106,60 +119,65 @@ pub fn check(input: &mut Input<'_>) -> Reached {
         cluster(zero, &[callee, caller]),
         cluster(one, &[detour, caller]),
     ];
-    let is_over = AtomicBool::new(false);
+    let record = Mutex::new(Record::default());
     let outcomes = thread::scope(|scope| {
         scope.spawn(|| {
-            // Only the first call is edited. Relaxed: the last call comes after the store.
-            for from in relay.incoming().take_while(|_| !is_over.load(Relaxed)) {
-                let _ = connect(
-                    from,
-                    callee,
-                    std::mem::replace(&mut plans, [Plan::Nothing; 2]),
-                );
+            for from in relay
+                .incoming()
+                .take_while(|_| !record.lock().unwrap().is_over)
+            {
+                record.lock().unwrap().calls += 1;
+                // Only the first call is edited.
+                let plans = std::mem::replace(&mut plans, [Plan::Nothing; 2]);
+                let _ = connect(from, callee, plans, &record);
             }
         });
         let outcomes = scope.spawn(|| concurrently(ranks, |it| ring.search().run_on(&ring, it)));
         let outcomes = outcomes.join();
-        is_over.store(true, Relaxed);
+        record.lock().unwrap().is_over = true;
         let _ = TcpStream::connect(detour);
         outcomes.unwrap()
     });
-    let is_whole = outcomes.iter().all(Result::is_ok);
-    if kind == 0 || kind <= 2 && is_whole {
+    let record = record.into_inner().unwrap();
+    if !record.is_edited {
         outcomes.iter().for_each(|it| ring.assert_true(it));
     }
-    Reached::from([match (kind, is_whole) {
-        (0, _) => "the relay changes nothing",
-        (1 | 2, true) => "a second greeting works",
-        (1 | 2, false) => "a greeting ends the job",
-        (_, true) => "an edited parcel passes",
-        (_, false) => "an edited parcel is refused",
+    Reached::from([match kind {
+        1 | 2 => {
+            assert!(record.calls > 1, "an edited greeting was accepted");
+            "a second greeting works"
+        }
+        _ if !record.is_edited => "the relay changes nothing",
+        _ if outcomes.iter().all(Result::is_ok) => "an edited parcel passes",
+        _ => "an edited parcel is refused",
     }])
 }
 
 /// Relays one connection, until both directions have ended.
-fn connect(caller: io::Result<TcpStream>, to: SocketAddr, plans: [Plan<'_>; 2]) -> io::Result<()> {
-    let (caller, callee) = (&caller?, &TcpStream::connect(to)?);
-    let directions = [(caller, callee, CALLER), (callee, caller, CALLEE)];
-    concurrently(
-        directions.into_iter().zip(plans),
-        |((from, to, greeting), plan)| {
-            let _ = relay(from, to, greeting, plan);
-            let _ = to.shutdown(Shutdown::Write);
-        },
-    );
+fn connect(
+    caller: io::Result<TcpStream>,
+    to: SocketAddr,
+    plans: [Plan<'_>; 2],
+    record: &Mutex<Record>,
+) -> io::Result<()> {
+    let ends = [caller?, TcpStream::connect(to)?];
+    concurrently([0, 1], |side| {
+        let _ = relay(&ends, side, plans[side], record);
+        let _ = ends[1 - side].shutdown(Shutdown::Write);
+    });
     Ok(())
 }
 
 fn relay(
-    mut from: &TcpStream,
-    mut to: &TcpStream,
-    greeting: &[usize],
+    ends: &[TcpStream; 2],
+    side: usize,
     mut plan: Plan<'_>,
+    record: &Mutex<Record>,
 ) -> io::Result<()> {
+    let (mut from, mut to) = (&ends[side], &ends[1 - side]);
     to.set_nodelay(true)?;
     let mut passed = 0;
-    for &length in greeting {
+    for &length in GREETINGS[side] {
         let mut bytes = vec![0; length];
         from.read_exact(&mut bytes)?;
         match plan {
@@ -182,7 +200,15 @@ fn relay(
             if header.channel == CHANNEL && !body.is_empty() {
                 let mut batch =
                     Batch::from_bytes(BytesMut::from(std::mem::take(&mut body)).freeze());
-                (batch.data.iter_mut()).for_each(|(_, message)| plan.apply(message));
+                let record = &mut *record.lock().unwrap();
+                for (_, message) in &mut batch.data {
+                    let before = message.clone();
+                    plan.apply(message, &record.parcels[1 - side]);
+                    record.is_edited |= *message != before;
+                    if let Message::Parcel { bytes, .. } = before {
+                        record.parcels[side].push(bytes);
+                    }
+                }
                 batch.into_bytes(&mut body);
                 header.length = body.len();
             }
@@ -195,7 +221,8 @@ fn relay(
 }
 
 impl Plan<'_> {
-    fn apply(&mut self, message: &mut Message) {
+    /// `opposite` went the other way. Such a parcel has a right sum, and states of the wrong rank.
+    fn apply(&mut self, message: &mut Message, opposite: &[Vec<u8>]) {
         let (Self::Parcels { after, choices }, Message::Parcel { from, round, bytes }) =
             (&mut *self, &mut *message)
         else {
@@ -223,7 +250,11 @@ impl Plan<'_> {
                     cause,
                 };
             }
-            5..12 if bytes.len() >= 8 => {
+            5..8 if !opposite.is_empty() => {
+                let back = input.below(8) % opposite.len();
+                bytes.clone_from(&opposite[opposite.len() - 1 - back]);
+            }
+            8..14 if bytes.len() >= 8 => {
                 let at = 8 * edit::position(&mut input, bytes.len() / 8);
                 let word = bytes[at..].first_chunk_mut().unwrap();
                 *word = edit::number(&mut input, u64::from_le_bytes(*word)).to_le_bytes();

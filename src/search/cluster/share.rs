@@ -230,10 +230,18 @@ impl<'a> Couriers<'a> {
             };
             *member.read(&mut rest).map_err(|_| garbled())? =
                 Place::new(depth, Path { anchor, word });
-            let edge = parent.and_then(|parent| {
-                Some((member.notes().recorder.as_mut()?).add_arrival(from, Id::from_word(parent)))
-            });
-            sum = sum.wrapping_sub(member.offer(edge));
+            let edge = match (parent, &mut member.notes().recorder) {
+                (Some(parent), Some(recorder)) => {
+                    Some(recorder.add_arrival(from, Id::from_word(parent)))
+                }
+                (None, None) => None,
+                _ => return Err(garbled().into()),
+            };
+            let hash = member.offer(edge);
+            if shared.partition.owner(hash) != shared.partition.rank && !shared.is_over() {
+                return Err(garbled().into());
+            }
+            sum = sum.wrapping_sub(hash);
             received += 1;
         }
         let notes = member.notes();

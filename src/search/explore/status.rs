@@ -66,7 +66,8 @@ impl Status {
         let all = gather(run.peers, ours)?;
         // The balance alone may wrap.
         let is_wild = |(at, &word): (usize, &u64)| at != 3 && word > MOST_COUNT;
-        if let Some(rank) = all.iter().position(|it| it.iter().enumerate().any(is_wild)) {
+        let mut others = (0..all.len()).filter(|&rank| rank != shared.partition.rank);
+        if let Some(rank) = others.find(|&rank| all[rank].iter().enumerate().any(is_wild)) {
             return Err(run.peers.blame(rank, OUT_OF_STEP));
         }
         let sum = |at: usize| (all.iter()).fold(0_u64, |sum, each| sum.wrapping_add(each[at]));

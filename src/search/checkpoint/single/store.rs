@@ -141,7 +141,13 @@ impl<'a> Store<'a> {
                 }
                 ([TRANSITIONS, ..], _) => transitions.push(offset),
                 ([SUMMARY, rest @ ..], _) => {
-                    let (is_symmetric, depth, transitions, visited) = decode(&mut { rest })?;
+                    let (is_symmetric, depth, transitions, mut visited): (
+                        _,
+                        _,
+                        _,
+                        Vec<Range<u64>>,
+                    ) = decode(&mut { rest })?;
+                    visited.retain(|range| range.start != range.end);
                     summary = Some(Summary {
                         is_symmetric,
                         depth,
@@ -244,7 +250,7 @@ impl<'a> Store<'a> {
             states.push(bytes);
             if block.depth == 0 {
                 return Ok(Way::States(states));
-            } else if parent >= number {
+            } else if parent >= number || self.block_of(parent).depth != block.depth - 1 {
                 return Err(damaged(format!("state {number} has no parent")).into());
             }
             number = parent;
