@@ -30,3 +30,11 @@ fn a_search_goes_on_from_the_highest_count_that_a_summary_may_have() {
     let reached = parsers::check(&[&[0][..], &ring, &depth, &edit].concat());
     assert!(reached.contains("an edited folder resumes"));
 }
+
+#[test]
+fn a_parcel_that_went_the_other_way_is_survived_by_a_search_with_a_goal() {
+    let ring = [10, 0, 0, 0, 1, 0, 0, 0, 0];
+    for (side, after, back) in (0..=255).map(|n| (n % 2, n / 2 % 16, n / 32)) {
+        parsers::check(&[&[2][..], &ring, &[3, side, after, 5, back]].concat());
+    }
+}
