@@ -153,7 +153,7 @@ impl Search<'_> {
     /// # Errors
     ///
     /// If a process fails, or the search is depth-first, or the model has
-    /// [`always_eventually`](Model::always_eventually) properties.
+    /// [`always_eventually`](Model::always_eventually) properties or does not repeat a trace.
     ///
     /// # Panics
     ///
