@@ -1,4 +1,36 @@
-#![doc = include_str!("../README.md")]
+//! A lock-free work-stealing queue, FIFO or LIFO, for the pending states of a parallel search. It
+//! comes with the steal loop, sleeping workers and termination.
+//!
+//! ```
+//! use pending_queue::PendingQueue;
+//! use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+//!
+//! let (queue, leaves) = (PendingQueue::builder().lifo().build(), AtomicU32::new(0));
+//! queue.push(12_u32);
+//! // Walk a tree depth first on every core, until the queue is empty.
+//! queue.for_each(0, |height, worker| match height {
+//!     0 => _ = leaves.fetch_add(1, Relaxed),
+//!     _ => worker.extend([height - 1; 2]),
+//! });
+//! assert_eq!(leaves.into_inner(), 4096);
+//! ```
+//!
+//! | to | use |
+//! |---|---|
+//! | drain a queue on some threads | [`PendingQueue::for_each`], [`try_for_each`](PendingQueue::try_for_each), [`run`](PendingQueue::run) |
+//! | go depth first | [`Builder::lifo`] |
+//! | go level by level | [`PendingQueue::run_levels`] |
+//! | take the lowest key first | [`PendingQueue::run_best_first`] |
+//! | keep a state for each thread, stop from outside, or wait for jobs | [`Crew`] |
+//! | push and pop on threads of your own | [`Worker`], or [`Member`] to wait as well |
+#![cfg_attr(feature = "search", doc = "| check a model | [`search`] |")]
+//!
+//! Each item is popped once, or dropped once with the last handle, and whoever pops it sees what
+//! its pusher did before the push. Once a push returns, any worker can get the item. A thread that
+//! is frozen in a call stops no other's push or pop.
+//!
+//! The crate's `README.md` gives these guarantees in full, with their limits, and its `docs/` folder
+//! has the manual.
 
 mod builder;
 mod queue;
@@ -19,7 +51,12 @@ pub use stats::Stats;
 pub use sync::take_reached;
 pub use worker::{Worker, WorkerId};
 
-/// Runs the snippet of this page as a test.
+/// Runs the snippets of this page as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
+/// And that of this one.
 #[cfg(doctest)]
 #[doc = include_str!("../docs/from-crossbeam.md")]
 struct FromCrossbeam;
