@@ -28,3 +28,10 @@ fn any_sequence_of_calls_keeps_the_guarantees() {
     let seeds = if cfg!(miri) { 60 } else { 3000 };
     support::watched(move || input::check_seeds(seeds, 500, &expected, operations::check));
 }
+
+#[test]
+#[cfg_attr(miri, ignore = "it has thousands of large items")]
+fn a_member_steals_from_outside_while_it_has_items() {
+    let input = include_bytes!("support/operations/inputs/a-busy-member-steals");
+    support::watched(|| assert!(operations::check(input).contains("a crew drained the queue")));
+}

@@ -2,6 +2,8 @@
 
 #![no_main]
 
+mod mutator;
+
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     support::graph::check(bytes);
 });

@@ -11,6 +11,8 @@ use self::items::{ALIVE, Aligned, Boxed, DROP_PANICS, Filled, Item, Source, Toke
 use self::reference::{Lanes, Reference, Stream};
 use crate::input::{Input, Reached};
 
+/// From this pop on, a member may steal while it has items of its own.
+const FIRST_LOOK_OUTSIDE: usize = 2048;
 const MAX_CALLS: usize = 400;
 const MAX_WORKERS: usize = 4;
 /// One more for a crew or a call without a worker.
@@ -183,7 +185,10 @@ impl<T: Item> Run<T> {
                 ControlFlow::Continue(())
             },
         );
-        for &(id, steals) in &report.states[0] {
+        for (pop, &(id, steals)) in (1..).zip(&report.states[0]) {
+            if steals != self.steals && pop < FIRST_LOOK_OUTSIDE {
+                self.reference.found_empty(lane);
+            }
             self.took_one(lane, id, steals);
         }
         if report.states[0].len() == limit {
@@ -215,6 +220,9 @@ impl<T: Item> Run<T> {
     fn took(&mut self, lane: Lanes, items: &[T], limit: usize) {
         let steals = self.queue.stats().steals;
         let stole = steals != self.steals;
+        if stole {
+            self.reference.found_empty(lane);
+        }
         for item in items {
             self.took_one(lane, item.id(), steals);
         }

@@ -150,7 +150,6 @@ impl Reference {
 
     /// The worker on lane `thief` stole `id`, and perhaps more.
     pub fn stole(&mut self, thief: Lanes, id: Option<usize>) {
-        self.found_empty(thief);
         let Some((age, item)) = self.remove(id) else {
             return;
         };
