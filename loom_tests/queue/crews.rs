@@ -268,3 +268,24 @@ fn termination_against_a_member_that_polls(mode: Mode) {
     })
     .reached(&[mode.park()]);
 }
+
+/// An outsider's move hides the only item, so the first member falls asleep and the second may not
+/// end the run. No wake-up follows the move: the one that gives up must leave the other awake.
+#[test]
+fn a_member_that_times_out_in_doubt_wakes_a_sleeper() {
+    explore(1, [false, true], || {
+        let queue = Mode::Barrier.queue(2);
+        let [sleeper, mut poller] = members(&queue);
+        let mut outsider = queue.worker();
+        outsider.send_to(outsider.id(), [0]);
+        let sleeper = spawn(move || count_down(sleeper));
+        let poller = spawn(move || {
+            while let Waited::Item(_) = poller.pop_wait_timeout(Duration::ZERO) {}
+            poller
+        });
+        let has_popped = outsider.pop_local().is_some();
+        let _members = (poller.join().unwrap(), sleeper.join().unwrap());
+        has_popped
+    })
+    .reached(&["a sleep", "a block dequeued"]);
+}
