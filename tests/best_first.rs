@@ -205,6 +205,21 @@ fn one_thread_keeps_to_within_a_window_of_the_order() {
     }
 }
 
+#[test]
+fn a_few_slow_items_on_one_thread_start_in_exact_order() {
+    let queue = PendingQueue::from_iter((0..7).map(|n| n * 3 % 7));
+    let report = queue.crew(1).run_best_first(
+        |_| Vec::new(),
+        |&key| key,
+        |started, key, _| {
+            started.push(key);
+            thread::sleep(Duration::from_millis(1));
+            GO_ON
+        },
+    );
+    assert_eq!(report.states, [Vec::from_iter(0..7)]);
+}
+
 /// The slow items come after `quick` others and before as many, so that windows have grown wide.
 /// Each pushes some quick `children`, and the item that pushes them all goes on for `linger`.
 fn slow_items_after(quick: u64, children: usize, linger: Duration) {
