@@ -1,5 +1,6 @@
 //! How far a search has come. Each decision is made from this alone, so all processes make the same.
 
+use std::iter;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::member::Member;
@@ -63,38 +64,47 @@ impl Status {
             memory.into(),
             stop.into(),
         ];
-        let all = gather(run.peers, ours)?;
-        // The balance alone may wrap.
-        let is_wild = |(at, &word): (usize, &u64)| at != 3 && word > MOST_COUNT;
-        let mut others = (0..all.len()).filter(|&rank| rank != shared.partition.rank);
-        if let Some(rank) = others.find(|&rank| all[rank].iter().enumerate().any(is_wild)) {
-            return Err(run.peers.blame(rank, OUT_OF_STEP));
+        let mut sums = ours.map(|_| 0_u64);
+        for (rank, words) in gather(run.peers, ours)?.into_iter().enumerate() {
+            // The balance alone may wrap.
+            let [found, visited, transitions, _balance, flags @ ..] = words;
+            let mut bounded = [found, visited, transitions].into_iter().chain(flags);
+            if rank != shared.partition.rank && bounded.any(|word| word > MOST_COUNT) {
+                return Err(run.peers.blame(rank, OUT_OF_STEP));
+            }
+            iter::zip(&mut sums, words).for_each(|(sum, word)| *sum = sum.wrapping_add(word));
         }
-        let sum = |at: usize| (all.iter()).fold(0_u64, |sum, each| sum.wrapping_add(each[at]));
         let others = &shared.others;
-        for (at, count) in [&others.found, &others.visited, &others.transitions]
-            .iter()
-            .enumerate()
-        {
-            count.store(sum(at).wrapping_sub(ours[at]), Relaxed);
+        let others = [&others.found, &others.visited, &others.transitions];
+        for (count, (sum, own)) in iter::zip(others, iter::zip(sums, ours)) {
+            count.store(sum.wrapping_sub(own), Relaxed);
         }
-        if sum(4) > 0 {
+        let [found, visited, transitions, in_flight, flags @ ..] = sums;
+        let [
+            is_over,
+            is_ending,
+            has_finding,
+            needs_symmetry,
+            has_collision,
+            wants_save,
+            interruptions @ ..,
+        ] = flags.map(|sum| sum > 0);
+        if is_over {
             shared.give_up();
         }
         Ok(Self {
-            found: sum(0),
-            visited: sum(1),
-            transitions: sum(2),
-            in_flight: sum(3),
-            is_over: sum(4) > 0,
-            is_ending: sum(5) > 0,
-            has_finding: sum(6) > 0,
-            needs_symmetry: sum(7) > 0,
-            has_collision: sum(8) > 0,
-            wants_save: sum(9) > 0,
-            interruption: (0..3)
-                .find(|at| sum(10 + at) > 0)
-                .map(|at| INTERRUPTIONS[at]),
+            found,
+            visited,
+            transitions,
+            in_flight,
+            is_over,
+            is_ending,
+            has_finding,
+            needs_symmetry,
+            has_collision,
+            wants_save,
+            interruption: iter::zip(INTERRUPTIONS, interruptions)
+                .find_map(|(limit, is_met)| is_met.then_some(limit)),
         })
     }
 }

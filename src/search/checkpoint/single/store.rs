@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::{Mutex, MutexGuard};
 
 use crate::search::checkpoint::encoding::{Writer, another_type, decode, encode};
-use crate::search::checkpoint::error::damaged;
+use crate::search::checkpoint::error::{CheckpointError, damaged};
 use crate::search::checkpoint::folder::field;
 use crate::search::checkpoint::journal::Journal;
 use crate::search::explore::path::Path;
@@ -53,6 +53,31 @@ pub(crate) struct Saved {
 }
 
 impl Summary {
+    fn frame(&self) -> Result<Vec<u8>> {
+        let mut frame = vec![SUMMARY];
+        let fields = (
+            self.is_symmetric,
+            self.depth,
+            self.transitions,
+            &self.visited,
+        );
+        encode(&fields, &mut frame)?;
+        Ok(frame)
+    }
+
+    /// Reads what follows the first byte of a [`frame`](Self::frame).
+    fn decode(mut bytes: &[u8]) -> std::result::Result<Self, CheckpointError> {
+        let (is_symmetric, depth, transitions, visited) = decode(&mut bytes)?;
+        let mut summary = Self {
+            is_symmetric,
+            depth,
+            transitions,
+            visited,
+        };
+        summary.visited.retain(|range| range.start != range.end);
+        Ok(summary)
+    }
+
     /// Whether a search that had these states can have come this far.
     fn fits(&self, blocks: &[Block]) -> bool {
         let above = |depth: u64| {
@@ -140,21 +165,7 @@ impl<'a> Store<'a> {
                     add_block(&mut blocks, offset, depth, count);
                 }
                 ([TRANSITIONS, ..], _) => transitions.push(offset),
-                ([SUMMARY, rest @ ..], _) => {
-                    let (is_symmetric, depth, transitions, mut visited): (
-                        _,
-                        _,
-                        _,
-                        Vec<Range<u64>>,
-                    ) = decode(&mut { rest })?;
-                    visited.retain(|range| range.start != range.end);
-                    summary = Some(Summary {
-                        is_symmetric,
-                        depth,
-                        transitions,
-                        visited,
-                    });
-                }
+                ([SUMMARY, rest @ ..], _) => summary = Some(Summary::decode(rest)?),
                 _ => return Err(damaged(format!("the frame at byte {offset} is unknown"))),
             }
             Ok(())
@@ -259,15 +270,7 @@ impl<'a> Store<'a> {
 
     /// Every successor of the visited states must have been appended.
     pub(super) fn save(&self, summary: &Summary) -> Result<()> {
-        let Summary {
-            is_symmetric,
-            depth,
-            transitions,
-            visited,
-        } = summary;
-        let mut frame = vec![SUMMARY];
-        encode(&(is_symmetric, depth, transitions, visited), &mut frame)?;
-        self.journal.seal(&frame)?;
+        self.journal.seal(&summary.frame()?)?;
         Ok(self.journal.record()?)
     }
 }
