@@ -9,12 +9,12 @@ use pending_check::models::original_queue::OriginalQueue;
 use pending_check::models::paxos::Paxos;
 use pending_check::models::two_phase_commit::TwoPhaseCommit;
 use pending_check::models::{Describe, Variant};
-use pending_queue::search::{Checkpoint, Failure, Model, Report, Search};
+use pending_queue::search::{Checkpoint, Model, Report, Search};
 use serde::{Serialize, de::DeserializeOwned};
 use tempfile::TempDir;
 
 fn main() {
-    probe::main(&[("checkpoint", checkpoint), ("spill", spill)]);
+    probe::main(&[("checkpoint", checkpoint)]);
 }
 
 fn variant(measured: [u8; 2], tested: [u8; 2]) -> Variant {
@@ -79,48 +79,4 @@ fn cost(case: &str, search: impl Fn() -> Search<'static>, model: &impl Describe)
         let value = probe::median(rounds.iter().map(|round| round[index]));
         probe::record("checkpoint", case, name, value, unit);
     }
-}
-
-/// So many clients each send one request, in any order. A sixth of the states lie in one level.
-struct Requests(usize);
-
-impl Model for Requests {
-    type State = Vec<Option<String>>;
-    type Action = usize;
-
-    fn initial_states(&self) -> Vec<Self::State> {
-        vec![vec![None; self.0]]
-    }
-
-    fn actions(&self, sent: &Self::State, clients: &mut Vec<usize>) {
-        clients.extend((0..self.0).filter(|&client| sent[client].is_none()));
-    }
-
-    fn apply(&self, sent: &mut Self::State, client: &usize) -> Result<(), Failure> {
-        sent[*client] = Some("GET /index.html".to_owned());
-        Ok(())
-    }
-
-    fn is_end(&self, sent: &Self::State) -> bool {
-        sent.iter().all(Option::is_some)
-    }
-}
-
-/// The search under the limit comes first, so that it inherits no heap.
-fn spill() {
-    const LIMIT: u64 = 32 << 20;
-    let Some(before) = probe::peak_resident_bytes() else {
-        return;
-    };
-    let growth = || probe::peak_resident_bytes().expect("it was there before") - before;
-    let (model, folder) = (Requests(if is_measuring() { 20 } else { 4 }), folder());
-    let search = || Search::new().workers(cores()).fingerprints();
-    let spilled = saved(search().max_memory(LIMIT), &model, folder.path());
-    let spilled_growth = growth();
-    let plain = search().run(&model);
-    let record = |name, value, unit| probe::record("spill", "requests", name, value, unit);
-    record("limit", LIMIT as f64, "bytes");
-    record("spilled", spilled_growth, "bytes");
-    record("in-memory", growth(), "bytes");
-    record("time", ratio(&spilled, &plain), "times");
 }

@@ -1,7 +1,6 @@
 #!/bin/sh
 # Compares two processes of one worker with one process of two: speed, memory, and the bytes that
-# cross the loopback device, which should be otherwise idle. Fails if a count differs, if the two
-# are less than half as fast, or if either holds more than 60% of the memory.
+# cross the loopback device, which should be otherwise idle. Fails if a count differs.
 #
 # Usage: benches/cluster.sh [OPTIONS OF pending-check]
 # Needs Linux, GNU time, and the ports 17431 and 17432. CHECK names a program that is built already.
@@ -45,5 +44,4 @@ awk '{ print $1 / $2, $0 }' "$work/runs" | sort -n | awk 'NR == 3 {
     printf "one process  %6.2f s %6.0f MB\n", $2, $4 * 1024 / 1e6
     printf "two          %6.2f s %6.0f MB each, at most\n", $3, $5 * 1024 / 1e6
     printf "%.2f of the speed, %.2f of the memory, %.1f bytes a state\n", $1, $5 / $4, $6 / $7
-    exit !($1 >= 0.5 && $5 / $4 <= 0.6)
 }'

@@ -49,7 +49,7 @@ enum Nodes {
 fn search<S: Search>(suite: &mut Suite, tree: S, nodes: Nodes) {
     for threads in thread_counts() {
         let walk = Walk { tree, threads };
-        let through_run = |mode: Mode| walk.through_run(mode.name, mode);
+
         let cut_off = |name, joins| {
             on_rayon(name, tree, threads, move |tree, root| {
                 tree.fork::<RayonCutOff>(&mut { joins }, root)
@@ -64,17 +64,16 @@ fn search<S: Search>(suite: &mut Suite, tree: S, nodes: Nodes) {
         suite.measure(
             walk.row()
                 .with([
-                    through_run(Mode::LIFO),
+                    walk.through_run(Mode::LIFO),
                     Entry::new("vec", move || time(tree, on_vec)),
                     walk.on::<CrossbeamLifo<_>>(),
                     walk.on::<CrossbeamLifoOne<_>>(),
                     walk.on::<St3Lifo<_>>(),
                     walk.on::<St3LifoOne<_>>(),
-                    through_run(Mode::LIFO_NO_BARRIER),
+                    walk.through_run(Mode::LIFO_NO_BARRIER),
                     on_rayon("rayon", tree, threads, move |tree, root| {
                         tree.fork::<Rayon>(&mut (), root)
                     }),
-                    through_run(Mode::FIFO),
                 ])
                 .with(
                     for_cheap_nodes

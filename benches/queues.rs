@@ -6,13 +6,11 @@
 
 use std::collections::VecDeque;
 
-use harness::ours::{Mode, Pending, PendingHandle, PendingNoBarrier};
-use harness::peers::{
-    CrossbeamFifo, CrossbeamFifoHalf, CrossbeamLifo, Injector, MutexEach, MutexShared, St3,
-};
+use harness::ours::{Pending, PendingHandle, PendingNoBarrier};
+use harness::peers::{CrossbeamFifo, CrossbeamFifoHalf, Injector, MutexEach, MutexShared, St3};
 use harness::solo::{Alternate, BURSTS, Batch, WIDE_BURST};
 use harness::streams::{ProducerThief, injections};
-use harness::trees::{Tree, Walk, binary_trees, unbalanced_trees};
+use harness::trees::{binary_trees, unbalanced_trees};
 use harness::{Row, Suite, Workload};
 
 fn main() {
@@ -24,11 +22,11 @@ fn main() {
     suite.measure(one_thread(&Batch));
     suite.measure(one_thread(&WIDE_BURST));
     for walk in binary_trees() {
-        suite.measure(tree(&walk));
+        suite.measure(shared_queues(&walk));
     }
     suite.measure(shared_queues(&ProducerThief));
     for walk in unbalanced_trees() {
-        suite.measure(tree(&walk));
+        suite.measure(shared_queues(&walk));
     }
     for inject in injections() {
         suite.measure(inject.row().with([
@@ -43,11 +41,7 @@ fn one_thread(workload: &impl Workload) -> Row<'_> {
     shared_queues(workload).with([workload.on::<VecDeque<_>>()])
 }
 
-fn tree(walk: &Walk<impl Tree>) -> Row<'_> {
-    shared_queues(walk).with([walk.through_run("pending-run", Mode::FIFO)])
-}
-
-/// Every queue that can be shared between threads, with our nearest rivals next to ours.
+/// Every FIFO queue that can be shared between threads, with our nearest rivals next to ours.
 fn shared_queues(workload: &impl Workload) -> Row<'_> {
     let has_thieves = workload.shape().workers > 1;
     let first = [
@@ -58,7 +52,6 @@ fn shared_queues(workload: &impl Workload) -> Row<'_> {
     workload.row().with(first).with(half).with([
         workload.on::<St3<_>>(),
         workload.on::<PendingNoBarrier<_>>(),
-        workload.on::<CrossbeamLifo<_>>(),
         workload.on::<Injector<_>>(),
         workload.on::<MutexEach<_>>(),
     ])

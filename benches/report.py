@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from reporting import chart, results, runner, tables, targets
+from reporting import chart, results, runner, tables
 from reporting.programs import ROOT, ReportError
 
 DOCS = ROOT / "docs"
@@ -19,17 +19,16 @@ END = "<!-- end: written by benches/report.py -->"
 
 
 def render(run: results.Run, into: Path) -> None:
-    """Writes the page, with its two marked regions replaced, and the chart. Prints the targets."""
+    """Writes the page, with its two marked regions replaced, and the chart."""
     kept = re.split(f"{BEGIN}.*?{END}", (DOCS / PAGE).read_text(encoding="utf-8"), flags=re.DOTALL)
-    regions = [f"{BEGIN}\n\n{part(run)}\n\n{END}" for part in (tables.summary, tables.details)]
+    regions = [f"{BEGIN}\n\n{part(run)}\n\n{END}" for part in (tables.summary, tables.probes)]
     if len(kept) != len(regions) + 1:
         raise ReportError(f"{DOCS / PAGE} needs two regions from {BEGIN} to {END}")
     page = "".join(text + region for text, region in zip(kept, [*regions, ""], strict=True))
     picture = chart.draw(run)
     (into / PAGE).write_text(page, encoding="utf-8")
     (into / CHART).write_text(picture, encoding="utf-8")
-    print(targets.verdicts(run, complete=True))
-    print(f"\nWrote {into / PAGE} and {into / CHART}")
+    print(f"Wrote {into / PAGE} and {into / CHART}")
 
 
 def full_run(passes: int | None, *, tiny: bool) -> None:
@@ -38,14 +37,13 @@ def full_run(passes: int | None, *, tiny: bool) -> None:
     failed = runner.run_all(folder, passes, tiny=tiny)
     render(results.load(folder), folder if tiny else DOCS)
     if tiny:
-        print("The sizes were tiny, so the figures and the verdicts mean nothing.")
+        print("The sizes were tiny, so the figures mean nothing.")
     if failed:
         raise ReportError(f"these failed, and are left out: {', '.join(failed)}")
 
 
 def show(run: results.Run) -> None:
-    parts = [tables.best_peers(run), tables.other_entries(run), tables.probes(run)]
-    for part in filter(None, [*parts, targets.verdicts(run, complete=False)]):
+    for part in filter(None, [tables.best_peers(run), tables.entries(run), tables.probes(run)]):
         print(f"\n{part}")
 
 

@@ -1,6 +1,6 @@
 //! Adapters for `pending-queue`.
 
-use pending_queue::{Builder, PendingQueue, Worker};
+use pending_queue::{PendingQueue, Worker};
 
 use crate::adapter::{Adapter, Shape};
 
@@ -14,7 +14,6 @@ pub struct Mode {
 
 impl Mode {
     pub const FIFO: Self = Self::new(false, true);
-    pub const FIFO_NO_BARRIER: Self = Self::new(false, false);
     pub const LIFO: Self = Self::new(true, true);
     pub const LIFO_NO_BARRIER: Self = Self::new(true, false);
 
@@ -32,17 +31,14 @@ impl Mode {
         }
     }
 
-    pub fn builder<T: Send>(self) -> Builder<T> {
+    pub fn queue<T: Send>(self) -> PendingQueue<T> {
         let builder = PendingQueue::builder().process_barrier(self.has_barrier);
         if self.is_lifo {
             builder.lifo()
         } else {
             builder
         }
-    }
-
-    pub fn queue<T: Send>(self) -> PendingQueue<T> {
-        self.builder().build()
+        .build()
     }
 }
 

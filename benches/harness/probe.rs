@@ -21,30 +21,15 @@ pub fn main(probes: &[Probe]) {
     }
 }
 
-/// Prints one figure. The report knows the units `ns`, `bytes`, `times` and `percent`, and shows
-/// any other as a plain number.
+/// Prints one figure. The report knows the units `ns`, `bytes` and `times`.
 pub fn record(probe: &str, case: &str, queue: &str, value: f64, unit: &str) {
     let id = format!("{probe}/{case}/{queue}");
     println!("{id:<52} {value:>16.3} {unit}");
 }
 
-/// The value that `fraction` of the samples do not exceed.
-pub fn quantile(samples: impl IntoIterator<Item = f64>, fraction: f64) -> f64 {
-    let mut samples: Vec<f64> = samples.into_iter().collect();
-    samples.sort_by(f64::total_cmp);
-    samples[((samples.len() - 1) as f64 * fraction).round() as usize]
-}
-
 /// The middle sample.
 pub fn median(samples: impl IntoIterator<Item = f64>) -> f64 {
-    quantile(samples, 0.5)
-}
-
-/// The most memory that this process has had, on Linux.
-pub fn peak_resident_bytes() -> Option<f64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let line = status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:"))?;
-    Some(1024.0 * line.split_whitespace().next()?.parse::<f64>().ok()?)
+    let mut samples: Vec<f64> = samples.into_iter().collect();
+    samples.sort_by(f64::total_cmp);
+    samples[samples.len() / 2]
 }

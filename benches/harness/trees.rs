@@ -108,9 +108,9 @@ impl<T: Tree> Walk<T> {
     }
 
     /// [`time_run`](Self::time_run) on one queue, round after round.
-    pub fn through_run(&self, name: &'static str, mode: Mode) -> Entry<'_> {
+    pub fn through_run(&self, mode: Mode) -> Entry<'_> {
         let queue = LazyCell::new(move || mode.queue());
-        Entry::new(name, move || self.time_run(&queue))
+        Entry::new(mode.name, move || self.time_run(&queue))
     }
 }
 

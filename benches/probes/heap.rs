@@ -4,10 +4,10 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicIsize};
 
-/// Counts only inside [`measure`], so that it adds no contention to the probes that are timed.
+/// Counts only inside [`peak`], so that it adds no contention to the probes that are timed.
 struct Counting;
 
-// Relaxed throughout: `measure` reads these before its job starts a thread, and after it joins them.
+// Relaxed throughout: `peak` reads these before its job starts a thread, and after it joins them.
 static IS_COUNTING: AtomicBool = AtomicBool::new(false);
 static HELD: AtomicIsize = AtomicIsize::new(0);
 static PEAK: AtomicIsize = AtomicIsize::new(0);
@@ -43,21 +43,12 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-/// In bytes, over what was held before.
-pub struct Usage {
-    pub peak: f64,
-    /// At the end, while the job's result is still alive.
-    pub held: f64,
-}
-
-pub fn measure<R>(job: impl FnOnce() -> R) -> Usage {
+/// The most bytes that `job` holds, over what was held before.
+pub fn peak<R>(job: impl FnOnce() -> R) -> f64 {
     HELD.store(0, Relaxed);
     PEAK.store(0, Relaxed);
     IS_COUNTING.store(true, Relaxed);
-    let _result = std::hint::black_box(job());
+    std::hint::black_box(job());
     IS_COUNTING.store(false, Relaxed);
-    Usage {
-        peak: PEAK.load(Relaxed) as f64,
-        held: HELD.load(Relaxed) as f64,
-    }
+    PEAK.load(Relaxed) as f64
 }

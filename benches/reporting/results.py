@@ -55,9 +55,10 @@ class Row(dict[str, Time]):
         limits = (name for name in self if name in LIMITS)
         return min(limits, key=lambda name: self[name].median, default=None)
 
-    def best_peer(self, ours: str) -> str | None:
-        """The peer against which the entry `ours` does worst."""
-        peers = (name for name in self if not name.startswith("pending-") and name not in LIMITS)
+    def best_peer(self, ours: str, prefix: str = "") -> str | None:
+        """The peer, of those whose names start so, against which the entry `ours` does worst."""
+        others = (name for name in self if not name.startswith("pending-") and name not in LIMITS)
+        peers = (name for name in others if name.startswith(prefix))
         return min(peers, key=lambda peer: self[ours].speed_over(self[peer]).median, default=None)
 
 
@@ -66,7 +67,6 @@ class Match:
     """One of our entries against the best peer of its row, or against its limit."""
 
     workload: str
-    ours: str
     peer: str
     ratio: Ratio
 
@@ -104,7 +104,7 @@ class Run:
     def matches(self) -> dict[str, Match]:
         """By workload, for each that has both an entry of ours and a peer."""
         return {
-            workload: Match(workload, ours, peer, row[ours].speed_over(row[peer]))
+            workload: Match(workload, peer, row[ours].speed_over(row[peer]))
             for workload, row in self.rows.items()
             if (ours := row.ours) and (peer := row.best_peer(ours))
         }
@@ -112,7 +112,7 @@ class Run:
     def limit_matches(self) -> dict[str, Match]:
         """The same against each row's limit, a loop on one thread."""
         return {
-            workload: Match(workload, ours, limit, row[ours].speed_over(row[limit]))
+            workload: Match(workload, limit, row[ours].speed_over(row[limit]))
             for workload, row in self.rows.items()
             if (ours := row.ours) and (limit := row.limit)
         }

@@ -29,11 +29,8 @@ LEFT_OUT = re.compile(
     r"""
       (?!inject-).*/crossbeam-injector                # far behind wherever workers are possible
     | (?!inject-|batch-).*/mutex                      # the same, but for batches
-    | (burst|alternate|batch|wide|tree|producer|unbalanced).*/crossbeam-lifo    # not FIFO
-    | (tree|queens|uts-.*)-1t/.*                      # the limit and the bursts say as much
+    | (tree|queens|uts-.*|unbalanced-.*)-1t/.*        # the loop and the bursts say as much
     | (fib|sum|ida)-1t/(?!pending-lifo$|vec$).*       # only ours, against the loop
-    | unbalanced-.*-1t/(?!pending-queue$).*           # only ours, for its speed-up
-    | unbalanced-.*/pending-no-barrier
     """,
     re.VERBOSE,
 )

@@ -4,75 +4,72 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from .results import Figure, Probe, Ratio, Row, Run
+from .results import Figure, Probe, Row, Run
 
 # The probes' headings, in the page's order. A probe that is not here comes last, under its name.
 HEADINGS = {
-    "expansions": "Expansions of a best-first search, over those with a `BinaryHeap`",
-    "tree-memory": "Peak memory of a tree search",
-    "search-memory": "Peak memory of a model check",
-    "memory": "Memory for 50 million `u64`, which are 381 MiB",
-    "growth": "The slowest pushes while growing to 50 million items",
-    "stalled": "Taking an item from a stalled owner",
-    "empty": "An empty `pop`, by the number of workers",
-    "wake": "A job's median wait in an idle pool, by the gap between jobs",
+    "memory": "Peak memory of a queue",
+    "steal": "A `pop` that has to steal",
     "short": "A run with almost no work",
+    "expansions": "Expansions of a best-first search, over those with a `BinaryHeap`",
+    "search-memory": "Peak memory of a model check",
     "checkpoint": "Checkpoints: times over a plain search, and bytes for each state",
-    "spill": "A frontier that spills to disk",
 }
+COLUMNS = ["workload", "ns", "best peer", "ratio", "range"]
+COLUMNS += ["no barrier", "over crossbeam", "over a loop"]
 
 
 def summary(run: Run) -> str:
-    """The first generated region of docs/performance.md."""
+    """The first generated region of docs/performance.md. The second is `probes`."""
     parts = [
         "![Our throughput over that of the best peer, or of a sequential loop](performance.svg)",
         "## Against the best peer and a sequential loop",
-        "Times are nanoseconds of wall time for an item. Ratios are our throughput over the "
-        "other's, so above 1 we are faster. One is bold where we lost to the peer in every pass.",
         best_peers(run),
         table(["measured on", ""], run.setting.items(), numeric=()),
     ]
     return "\n\n".join(parts)
 
 
-def details(run: Run) -> str:
-    """The second generated region."""
-    parts = [
-        "### The other entries",
-        "Nanoseconds for an item, fastest first.",
-        other_entries(run),
-        probes(run),
-    ]
-    return "\n\n".join(parts)
-
-
 def best_peers(run: Run) -> str:
-    rows, peers, loops = [], run.matches(), run.limit_matches()
-    for workload, row in run.rows.items():
-        match, loop = peers.get(workload), loops.get(workload)
-        if not row.ours or not (match or loop):
-            continue
-        against = [""] * 4
-        if match:
-            ratio = f"{match.ratio.median:.2f}"
-            ratio = f"**{ratio}**" if match.ratio.high < 1 else ratio
-            against = [match.peer, _time(row, match.peer), ratio, span(match.ratio)]
-        over_loop = f"{loop.ratio.median:.2f}" if loop else ""
-        rows.append([workload, _time(row, row.ours), *against, over_loop])
-    header = ["workload", "ours", "best peer", "its time", "ratio", "range", "over a loop"]
-    return table(header, rows, numeric=(1, 3, 4, 5, 6)) if rows else ""
+    rows = [
+        [workload, _number(row[ours].median), *_peers(row, ours), _loops(row, ours)]
+        for workload, row in run.rows.items()
+        if (ours := row.ours) and (row.best_peer(ours) or row.limit)
+    ]
+    return table(COLUMNS, rows, numeric=(1, *range(3, len(COLUMNS)))) if rows else ""
 
 
-def other_entries(run: Run) -> str:
-    """The times that `best_peers` does not show."""
-    rows, matches = [], run.matches()
+def _peers(row: Row, ours: str) -> list[str]:
+    peer = row.best_peer(ours)
+    if not peer:
+        return [""] * 5
+    ratio = row[ours].speed_over(row[peer])
+    shown = f"**{ratio.median:.2f}**" if ratio.high < 1 else f"{ratio.median:.2f}"
+    plain = next((name for name in row if name.endswith("-no-barrier")), None)
+    no_barrier = _speed(row, plain, plain and row.best_peer(plain))
+    crossbeam = _speed(row, ours, row.best_peer(ours, "crossbeam-"))
+    return [peer, shown, f"{ratio.low:.2f}–{ratio.high:.2f}", no_barrier, crossbeam]
+
+
+def _loops(row: Row, ours: str) -> str:
+    """Over the fastest loop, and over the one on a `BinaryHeap` if that is another."""
+    fastest = _speed(row, ours, row.limit)
+    if "binary-heap" in row and row.limit != "binary-heap":
+        return f"(heap {_speed(row, ours, 'binary-heap')}) {fastest}"
+    return fastest
+
+
+def _speed(row: Row, ours: str | None, other: str | None) -> str:
+    return f"{row[ours].speed_over(row[other]).median:.2f}" if ours and other else ""
+
+
+def entries(run: Run) -> str:
+    """Every time, fastest first."""
+    rows = []
     for workload, row in run.rows.items():
-        match = matches.get(workload)
-        shown = (row.ours, match and match.peer, row.limit) if match or row.limit else ()
-        others = sorted((time.median, name) for name, time in row.items() if name not in shown)
-        if others:
-            rows.append([workload, ", ".join(f"{name} {_number(t)}" for t, name in others)])
-    return table(["workload", "entries"], rows, numeric=()) if rows else ""
+        times = sorted((time.median, name) for name, time in row.items())
+        rows.append([workload, ", ".join(f"{name} {_number(time)}" for time, name in times)])
+    return table(["workload", "ns for an item"], rows, numeric=()) if rows else ""
 
 
 def probes(run: Run) -> str:
@@ -85,27 +82,17 @@ def probes(run: Run) -> str:
 def _probe(name: str, cases: Probe) -> str:
     queues = list(dict.fromkeys(queue for case in cases.values() for queue in case))
     rows = [
-        [case, *(figure(by[q]) if q in by else "" for q in queues)] for case, by in cases.items()
+        [case, *(_figure(by[q]) if q in by else "" for q in queues)] for case, by in cases.items()
     ]
     return table([f"`{name}`", *queues], rows, numeric=range(1, len(queues) + 1))
 
 
-def span(ratio: Ratio) -> str:
-    return f"{ratio.low:.2f}–{ratio.high:.2f}"
-
-
-def figure(found: Figure) -> str:
+def _figure(found: Figure) -> str:
     if found.unit == "ns":
         return _scaled(found.value, 1000, ["ns", "µs", "ms", "s"])
     if found.unit == "bytes":
         return _scaled(found.value, 1024, ["B", "KiB", "MiB"])
-    if found.unit in ("times", "percent"):
-        return f"{found.value:.2f}{'×' if found.unit == 'times' else '%'}"
-    return _number(found.value)
-
-
-def _time(row: Row, entry: str) -> str:
-    return _number(row[entry].median)
+    return f"{found.value:.2f}×"
 
 
 def _number(value: float) -> str:

@@ -8,7 +8,7 @@ mod cases;
 use std::env;
 use std::process::Command;
 
-use harness::probe::{self, peak_resident_bytes};
+use harness::probe;
 
 /// Names the search that a child process is to run.
 const SEARCH: &str = "PENDING_QUEUE_SEARCH";
@@ -39,4 +39,13 @@ fn search_memory() {
             }
         }
     }
+}
+
+/// The most memory that this process has had, on Linux.
+fn peak_resident_bytes() -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))?;
+    Some(1024.0 * line.split_whitespace().next()?.parse::<f64>().ok()?)
 }
