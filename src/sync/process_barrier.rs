@@ -23,7 +23,7 @@ mod system {
 
     /// Nothing is remembered, since a seccomp filter may have come since the last call.
     ///
-    /// Once a process has a second thread, registering with the kernel takes 10 ms or more. Only
+    /// Once a process has a second thread, registering with the kernel takes milliseconds. Only
     /// `pass` needs it, and that is nearly always called by an idle thread, so it is left until then.
     pub(crate) fn register() -> bool {
         let needed = [PRIVATE_EXPEDITED, REGISTER_PRIVATE_EXPEDITED];
