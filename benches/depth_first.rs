@@ -74,6 +74,7 @@ fn search<S: Search>(suite: &mut Suite, tree: S, nodes: Nodes) {
                     on_rayon("rayon", tree, threads, move |tree, root| {
                         tree.fork::<Rayon>(&mut (), root)
                     }),
+                    walk.through_run(Mode::FIFO),
                 ])
                 .with(
                     for_cheap_nodes
