@@ -220,6 +220,29 @@ fn a_few_slow_items_on_one_thread_start_in_exact_order() {
     assert_eq!(report.states, [Vec::from_iter(0..7)]);
 }
 
+/// The items turn slow at many places in a batch, and each slow one pushes the best of all.
+#[test]
+#[cfg_attr(miri, ignore = "it needs real time")]
+fn a_batch_that_turns_slow_is_left_within_16_items() {
+    for quick in (0..16).map(|trial| 10_000 + 13 * trial) {
+        let queue = PendingQueue::from_iter(1..30_000);
+        let work = |started: &mut u64, key, next: &mut Next<u64>| {
+            if key == 0 {
+                return Break(());
+            }
+            *started += 1;
+            if *started > quick {
+                thread::sleep(Duration::from_millis(2));
+                next.push(0);
+            }
+            GO_ON
+        };
+        let report = queue.crew(1).run_best_first(|_| 0, |&key| key, work);
+        let slow = report.states[0] - quick;
+        assert!((1..=16).contains(&slow), "{slow} slow items after {quick}");
+    }
+}
+
 /// The slow items come after `quick` others and before as many, so that windows have grown wide.
 /// Each pushes some quick `children`, and the item that pushes them all goes on for `linger`.
 fn slow_items_after(quick: u64, children: usize, linger: Duration) {
