@@ -19,7 +19,8 @@ EDITS: list[Edit] = [
     Edit("sleep: a send wakes only the owner", SLEEP,
          "wake_first(is_owner) && was_armed", "wake_first(is_owner) && was_armed && false"),
     Edit("termination: no wake at the end", TERMINATION,
-         "self.mask.store(0, Relaxed); self.slots.wake_all();", "self.mask.store(0, Relaxed);"),
+         "self.mask.swap(0, Release); self.slots.wake_all();", "self.mask.swap(0, Release);"),
+    Edit("termination: a second end hides the first", TERMINATION, "mask.swap(0,", "mask.store(0,"),
     Edit("termination: no wake when a member leaves", TERMINATION,
          "self.go_idle(); self.slots.wake_all();", "self.go_idle();"),
     Edit("termination: no wake after a last look", MEMBER, "self.termination.stop_looking();", ""),
@@ -68,6 +69,8 @@ EDITS: list[Edit] = [
     Edit("best first: a small bucket is not sorted", HEAP, "if last.len() > window {", "if false {"),
     Edit("threads: member 0 stays on the caller's stack", THREADS,
          "self.stack_size.is_some() ||", ""),
+    Edit("threads: a panic leaves the others unjoined", "src/run/joined.rs",
+         "let _ = thread.join();", "drop(thread);"),
     Edit("threads: a handler's panic ends no run", THREADS,
          "let if_it_panics = EndOnDrop(termination);", "let if_it_panics = termination;"),
 ]  # fmt: skip

@@ -5,10 +5,12 @@ use std::collections::BTreeSet;
 use std::hint::black_box;
 use std::ops::ControlFlow::{self, Continue};
 use std::panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe, catch_unwind};
-use std::sync::{Barrier, Mutex};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Barrier, Mutex, mpsc};
 use std::thread;
+use std::time::Duration;
 
-use pending_queue::{Crew, PendingQueue};
+use pending_queue::{Crew, Member, PendingQueue, Waited};
 use support::watched;
 
 const GO_ON: ControlFlow<()> = Continue(());
@@ -89,6 +91,66 @@ fn a_handler_that_panics_ends_even_a_held_run() {
             let crew = crew.start_handler(move |index| assert_ne!(index, bad, "as planned"));
             assert!(catch_unwind(AssertUnwindSafe(|| run(crew, &|| ()))).is_err());
         }
+    });
+}
+
+#[test]
+fn a_panic_is_raised_only_after_every_thread_has_ended() {
+    struct SlowToEnd(Arc<AtomicUsize>);
+    impl Drop for SlowToEnd {
+        fn drop(&mut self) {
+            thread::sleep(Duration::from_millis(50));
+            self.0.fetch_add(1, SeqCst);
+        }
+    }
+    thread_local!(static LOCAL: Cell<Option<SlowToEnd>> = const { Cell::new(None) });
+    watched(|| {
+        let caller = thread::current().id();
+        for (run, caller_panics) in RUNS.into_iter().flat_map(|it| [(it, false), (it, true)]) {
+            let (meeting, ended) = (Barrier::new(3), Arc::new(AtomicUsize::new(0)));
+            let work = || {
+                let thread = thread::current();
+                if thread.name() == Some("pending-2") {
+                    LOCAL.set(Some(SlowToEnd(Arc::clone(&ended))));
+                }
+                meeting.wait();
+                let is_chosen = match caller_panics {
+                    true => thread.id() == caller,
+                    false => thread.name() == Some("pending-1"),
+                };
+                assert!(!is_chosen, "as planned");
+            };
+            let crew = PendingQueue::from_iter(0..3).crew(3);
+            assert!(catch_unwind(AssertUnwindSafe(|| run(crew, &work))).is_err());
+            assert_eq!(ended.load(SeqCst), 1);
+        }
+    });
+}
+
+#[test]
+fn a_member_waits_in_the_destructor_of_a_thread_local() {
+    struct WaitsAtTheEnd(Member<u8>, mpsc::Sender<Option<u8>>);
+    impl Drop for WaitsAtTheEnd {
+        fn drop(&mut self) {
+            self.1.send(None).unwrap();
+            self.1.send(self.0.pop_wait()).unwrap();
+        }
+    }
+    thread_local!(static LOCAL: Cell<Option<WaitsAtTheEnd>> = const { Cell::new(None) });
+    watched(|| {
+        let queue = PendingQueue::new();
+        let [mut pusher, mut member] = queue.crew(2).into_members().try_into().unwrap();
+        let (sender, news) = mpsc::channel();
+        let thread = thread::spawn(move || {
+            let waited = member.pop_wait_timeout(Duration::from_millis(2));
+            assert_eq!(waited, Waited::TimedOut);
+            LOCAL.set(Some(WaitsAtTheEnd(member, sender)));
+        });
+        assert_eq!(news.recv(), Ok(None));
+        thread::sleep(Duration::from_millis(20));
+        pusher.worker().push(7);
+        assert_eq!(news.recv(), Ok(Some(7)));
+        thread.join().unwrap();
     });
 }
 

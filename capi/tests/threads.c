@@ -15,7 +15,7 @@
     do {                                                                            \
         if (!(condition)) {                                                         \
             fprintf(stderr, "%s:%d: failed: %s\n", __FILE__, __LINE__, #condition); \
-            exit(EXIT_FAILURE);                                                     \
+            _Exit(EXIT_FAILURE);                                                    \
         }                                                                           \
     } while (0)
 #define OK(call) REQUIRE((call) == PQ_OK)
@@ -273,6 +273,54 @@ static void a_bad_argument_is_an_error_and_loses_nothing(uint32_t flags) {
     OK(pq_queue_free(queue));
 }
 
+// A member that waits once more in each round of its thread's destructors.
+struct late_waiter {
+    pthread_key_t key;
+    pq_worker *worker;
+    atomic_size_t rounds;
+};
+
+enum { LATE_ROUNDS = 3 };
+
+static void wait_in_destructor(void *argument) {
+    struct late_waiter *waiter = argument;
+    void *item;
+    REQUIRE(pq_pop_wait_timeout(waiter->worker, 2 * MILLISECOND, &item) == PQ_TIMED_OUT);
+    size_t round = ++waiter->rounds;
+    OK(pq_pop_wait(waiter->worker, &item));
+    REQUIRE(unboxed(item) == round);
+    if (round < LATE_ROUNDS) REQUIRE(pthread_setspecific(waiter->key, waiter) == 0);
+}
+
+static void *sleep_and_set_key(void *argument) {
+    struct late_waiter *waiter = argument;
+    void *item;
+    REQUIRE(pq_pop_wait_timeout(waiter->worker, 2 * MILLISECOND, &item) == PQ_TIMED_OUT);
+    REQUIRE(pthread_setspecific(waiter->key, waiter) == 0);
+    return NULL;
+}
+
+static void a_thread_waits_in_each_round_of_its_destructors(uint32_t flags) {
+    struct fixture f;
+    struct late_waiter waiter = {.rounds = 0};
+    const struct timespec long_enough_to_park = {.tv_nsec = 5 * MILLISECOND};
+    pthread_t thread;
+    set_up(&f, flags, 2);
+    OK(pq_crew_join(f.crew, &waiter.worker));
+    REQUIRE(pthread_key_create(&waiter.key, wait_in_destructor) == 0);
+    REQUIRE(pthread_create(&thread, NULL, sleep_and_set_key, &waiter) == 0);
+    for (size_t round = 1; round <= LATE_ROUNDS; round++) {
+        do nanosleep(&long_enough_to_park, NULL);
+        while (waiter.rounds < round);
+        OK(pq_push(f.worker, boxed(round)));
+    }
+    REQUIRE(pthread_join(thread, NULL) == 0 && pthread_key_delete(waiter.key) == 0);
+    OK(pq_worker_free(waiter.worker));
+    REQUIRE(tear_down(&f) == 0);
+}
+
+static void wait_at_exit(void) { a_wait_times_out_until_the_absent_member_is_given_up(0); }
+
 int main(void) {
     void (*const tests[])(uint32_t) = {
         items_come_in_order_and_in_batches,
@@ -282,7 +330,9 @@ int main(void) {
         members_that_poll_and_log_their_lengths_come_to_an_end,
         a_stop_ends_every_wait_and_leaves_the_items,
         a_bad_argument_is_an_error_and_loses_nothing,
+        a_thread_waits_in_each_round_of_its_destructors,
     };
+    REQUIRE(atexit(wait_at_exit) == 0);
     int passed = 0;
     for (uint32_t flags = 0; flags <= (PQ_LIFO | PQ_NO_PROCESS_BARRIER); flags++)
         for (size_t i = 0; i < sizeof tests / sizeof *tests; i++, passed++) tests[i](flags);

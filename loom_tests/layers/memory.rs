@@ -208,3 +208,29 @@ fn touching_a_freed_block_is_detected() {
         }
     });
 }
+
+/// One sweeper holds as many blocks as `haphazard` allows, while two more come with one each. A
+/// sweep that goes round until another has finished is an endless loop here.
+#[test]
+fn no_sweep_waits_for_the_blocks_that_others_hold() {
+    explore(2, [0], || {
+        let reclaimer = reclaimer();
+        let retire = |count| {
+            let reclaimer = Arc::clone(&reclaimer);
+            let blocks = Vec::from_iter((0..count).map(|_| block_with(reclaimer.pool(), 1)));
+            move || {
+                for block in blocks {
+                    // SAFETY: the block has never been in a lane.
+                    unsafe { reclaimer.keep_for_sweep(block) };
+                }
+                reclaimer.sweep();
+            }
+        };
+        let [many, one, another] = [5, 1, 1].map(retire);
+        let others = [spawn(one), spawn(another)];
+        many();
+        others.into_iter().for_each(|other| other.join().unwrap());
+        reclaimer.pool().retired.get()
+    })
+    .reached(&["a hazard made for room"]);
+}

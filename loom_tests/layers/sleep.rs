@@ -50,7 +50,7 @@ fn listener(room: &Rc<Room>, lane: Key, arms: bool) -> JoinHandle<bool> {
                 heard = room.news.load(Relaxed);
                 if !heard {
                     slept = true;
-                    crate::sync::sleep(Duration::MAX);
+                    sleeper.parker().sleep(Duration::MAX);
                 }
             });
         }
@@ -107,7 +107,7 @@ fn a_send_finds_an_owner_that_has_not_armed_the_flag() {
             sleeper.wait(lane, || {
                 assert!(same.sleepers.guard(&same.barrier));
                 if !same.news.load(Relaxed) {
-                    crate::sync::sleep(Duration::MAX);
+                    sleeper.parker().sleep(Duration::MAX);
                 }
             })
         });
@@ -140,9 +140,10 @@ fn waking_all_reaches_a_slot_that_is_being_added() {
         let (room, [lane]) = (room(), lanes());
         let same = Rc::clone(&room);
         let newcomer = spawn(move || {
-            same.sleepers.slots().sleeper().wait(lane, || {
+            let sleeper = same.sleepers.slots().sleeper();
+            sleeper.wait(lane, || {
                 if !same.news.load(Relaxed) {
-                    crate::sync::sleep(Duration::MAX);
+                    sleeper.parker().sleep(Duration::MAX);
                 }
             })
         });

@@ -5,15 +5,23 @@
 //! barriers order nothing.
 
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
-use crate::sync::{self, AtomicBool, Counter, process_barrier};
+use crate::sync::{self, AtomicBool, AtomicU32, CHECKED, Counter, process_barrier};
+
+/// A heavy barrier takes microseconds, except in some sandboxes, where it takes over this.
+const SLOW: Duration = Duration::from_millis(1);
+/// Any thread can lose its core in the call, so it takes this many slow ones in a row to give up.
+const SLOW_IN_A_ROW: u32 = 8;
 
 /// One queue's access to the process-wide barrier.
 pub(crate) struct Barrier {
     registered: bool,
     /// Relaxed throughout: it is only advice to stop reserving. Soundness rests on the result of
     /// each call to [`Self::heavy`].
-    failed: AtomicBool,
+    given_up: AtomicBool,
+    /// The slow barriers since the last quick one. Relaxed throughout, for the same reason.
+    slow: AtomicU32,
     passed: Counter,
 }
 
@@ -22,14 +30,15 @@ impl Barrier {
     pub(crate) fn new(wanted: bool) -> Self {
         Self {
             registered: wanted && process_barrier::register(),
-            failed: AtomicBool::new(false),
+            given_up: AtomicBool::new(false),
+            slow: AtomicU32::new(0),
             passed: Counter::new(),
         }
     }
 
-    /// Whether a heavy barrier can be expected to pass.
+    /// Whether a heavy barrier can be expected to pass, and quickly.
     pub(crate) fn is_usable(&self) -> bool {
-        self.registered && !self.failed.load(Relaxed)
+        self.registered && !self.given_up.load(Relaxed)
     }
 
     #[inline(always)]
@@ -43,13 +52,40 @@ impl Barrier {
         if !self.registered {
             return false;
         }
-        let passed = process_barrier::pass();
+        // A checker's run must not depend on the clock, and Miri's says nothing of the system.
+        let passed = if CHECKED || cfg!(miri) {
+            process_barrier::pass()
+        } else {
+            self.pass_timed()
+        };
         if passed {
             self.passed.increment();
         } else {
-            self.failed.store(true, Relaxed);
+            self.given_up.store(true, Relaxed);
         }
         passed
+    }
+
+    fn pass_timed(&self) -> bool {
+        let slow_before = self.slow.load(Relaxed);
+        let start = Instant::now();
+        let passed = process_barrier::pass();
+        self.note_time(slow_before, start.elapsed());
+        passed
+    }
+
+    fn note_time(&self, slow_before: u32, took: Duration) {
+        if took < SLOW {
+            self.slow.store(0, Relaxed);
+            return;
+        }
+        // The kernel lets barriers through one by one, so one thread that loses its core delays all
+        // that overlap with it. The CAS counts those as one.
+        let slow = slow_before.saturating_add(1);
+        let counted = (self.slow).compare_exchange(slow_before, slow, Relaxed, Relaxed);
+        if counted.is_ok() && slow >= SLOW_IN_A_ROW {
+            self.given_up.store(true, Relaxed);
+        }
     }
 
     /// How many heavy barriers have been passed.

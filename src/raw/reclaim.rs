@@ -13,11 +13,18 @@
 //! A sweep in `haphazard` goes round again if it finds its list refilled. So retired blocks wait in
 //! a list of ours, and whoever adds the last of a batch hands them all over and sweeps.
 //!
+//! It also goes round for as long as its count of retired blocks is over a threshold, which grows
+//! with its hazards. That count includes the blocks that other sweepers hold, frozen or not. So a
+//! sweeper first adds its blocks to a count of ours, and makes spare hazards until the threshold
+//! covers that count. Of the sweepers that have begun to hand over, the last to add has then made
+//! room for the blocks of all.
+//!
 //! A protected block that another sweeper has put back refills the list too. So while frozen threads
 //! protect two blocks, two sweepers that keep in exact step can send each other round and round.
 //! One that runs a round alone ends. A lock would prevent it, but its holder could be frozen.
 
 use std::cell::{Cell, UnsafeCell};
+use std::iter;
 use std::ops::Deref;
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
@@ -39,6 +46,11 @@ const SWEEP_BASE: u64 = 6;
 /// reads every hazard that was ever made, so workers that have gone would otherwise slow it for good.
 const OWN_HAZARDS: u64 = if CHECKED { 3 } else { 256 };
 
+/// `haphazard`'s threshold is this many blocks for each hazard,
+const ROOM_PER_HAZARD: u64 = 2;
+/// and no less than this. Under loom it uses the smaller number.
+const LEAST_ROOM: u64 = if CHECKED { 5 } else { 1000 };
+
 /// Marks the domains of this crate.
 struct Family;
 
@@ -56,6 +68,8 @@ pub(crate) struct Reclaimer {
     /// Retired blocks that the domain has not been given, newest first.
     unswept: AtomicPtr<Header>,
     since_sweep: Counter,
+    /// No less than the domain's own count of retired blocks.
+    in_domain: Counter,
 }
 
 impl Reclaimer {
@@ -69,6 +83,7 @@ impl Reclaimer {
             workers: Counter::new(),
             unswept: AtomicPtr::new(ptr::null_mut()),
             since_sweep: Counter::new(),
+            in_domain: Counter::new(),
         }
     }
 
@@ -83,6 +98,17 @@ impl Reclaimer {
     /// The block is this queue's, has no unclaimed item, and can no longer be reached from any
     /// lane. It is retired once, and the caller does not touch it again.
     pub(crate) unsafe fn retire(&self, block: Block) {
+        // SAFETY: the caller's promise.
+        unsafe { self.keep_for_sweep(block) };
+        if CHECKED || self.since_sweep.increment() >= self.batch() {
+            self.sweep();
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`Self::retire`].
+    pub(crate) unsafe fn keep_for_sweep(&self, block: Block) {
         self.pool.retired.increment();
         // Release: pairs with the Acquire swap in `sweep`, which so comes after step W1. Blocks
         // leave the list only all at once, so a CAS that meets an address again is still right.
@@ -93,9 +119,6 @@ impl Reclaimer {
                 .set(Block::from_ptr(older));
             Some(block.as_ptr())
         });
-        if CHECKED || self.since_sweep.increment() >= self.batch() {
-            self.sweep();
-        }
     }
 
     fn batch(&self) -> u64 {
@@ -121,27 +144,54 @@ impl Reclaimer {
     ///
     /// The pointer is dropped before the domain.
     unsafe fn new_pointer(&self) -> Pointer {
-        self.hazards.increment();
         // SAFETY: the caller's promise.
-        HazardPointer::new_in_domain(unsafe { &*Arc::as_ptr(&self.domain) })
+        let pointer = HazardPointer::new_in_domain(unsafe { &*Arc::as_ptr(&self.domain) });
+        // Afterwards, so that `make_room` never counts on a pointer whose maker is frozen.
+        self.hazards.increment();
+        pointer
+    }
+
+    fn new_lent(&self) -> Lent {
+        // SAFETY: the reclaimer drops what it lends before its domain.
+        let pointer = unsafe { self.new_pointer() };
+        Lent(UnsafeCell::new(pointer), Shadow::new(1))
     }
 
     /// Destroys the retired blocks that no hazard protects.
     pub(crate) fn sweep(&self) {
         self.since_sweep.reset();
-        // Acquire: pairs with the Release CAS in `retire`.
-        let mut next = Block::from_ptr(self.unswept.swap(ptr::null_mut(), Acquire));
+        // Acquire: pairs with the Release CAS in `keep_for_sweep`.
+        let newest = Block::from_ptr(self.unswept.swap(ptr::null_mut(), Acquire));
+        // SAFETY: the swap made this thread the holder of each block, until it hands that over.
+        let older = |block: &Block| unsafe { block.retired() }.before.get();
+        self.make_room(iter::successors(newest, older).count() as u64);
+        let mut destroyed = 0;
+        let mut next = newest;
         while let Some(block) = next {
-            // SAFETY: the swap made this thread the block's holder. Every hazard on it is in this
-            // domain, and no new one can pass its check. `Retired` is the right deleter, and the
-            // pool that it finds in the header outlives the domain.
-            unsafe {
-                next = block.retired().before.get();
+            next = older(&block);
+            // SAFETY: this thread holds the block. Every hazard on it is in this domain, and no new
+            // one can pass its check. `Retired` is the right deleter, and the pool that it finds in
+            // the header outlives the domain.
+            destroyed += unsafe {
                 block.retired().pool.set(Arc::as_ptr(&self.pool).cast());
-                self.domain.retire_ptr::<Header, Retired>(block.as_ptr());
-            }
+                self.domain.retire_ptr::<Header, Retired>(block.as_ptr())
+            };
         }
-        self.domain.eager_reclaim();
+        destroyed += self.domain.eager_reclaim();
+        // Only now, since the domain lowers its own count after the last of them has gone.
+        self.in_domain.subtract(destroyed as u64);
+    }
+
+    /// Counts in blocks that are about to be handed over, and keeps the domain's threshold above
+    /// all that it may have.
+    fn make_room(&self, blocks: u64) {
+        let needed = self.in_domain.add(blocks);
+        // The leases are kept meanwhile, so that the registry must make new pointers.
+        let mut leases = Vec::new();
+        while needed > LEAST_ROOM.max(ROOM_PER_HAZARD * self.hazards.get()) {
+            reach("a hazard made for room");
+            leases.push(self.lent.lease(|| self.new_lent()));
+        }
     }
 }
 
@@ -241,12 +291,7 @@ impl Hazard {
 #[cold]
 fn borrow<'r>(reclaimer: &'r Reclaimer, last: &Cell<Option<Key>>) -> Lease<'r, Lent> {
     reach("a hazard borrowed");
-    let make = || {
-        // SAFETY: the reclaimer drops what it lends before its domain.
-        let pointer = unsafe { reclaimer.new_pointer() };
-        Lent(UnsafeCell::new(pointer), Shadow::new(1))
-    };
-    let lease = reclaimer.lent.borrow(last, make);
+    let lease = reclaimer.lent.borrow(last, || reclaimer.new_lent());
     lease.entry().1.access(0..1);
     lease
 }

@@ -24,7 +24,7 @@ use crossbeam_utils::CachePadded;
 
 use super::barrier::Barrier;
 use super::registry::{Key, Lease, Registry};
-use crate::sync::{self, AtomicBool, AtomicPtr, AtomicU32, AtomicU64, Thread};
+use crate::sync::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, Parker, Unparker};
 
 pub(crate) struct Sleepers {
     /// Padded, because every push reads it.
@@ -112,7 +112,7 @@ impl Sleepers {
     #[must_use]
     pub(crate) fn guard(&self, barrier: &Barrier) -> bool {
         // Pairs with the light barriers in `must_wake` and `notify_lane`.
-        barrier.heavy()
+        barrier.is_usable() && barrier.heavy()
     }
 }
 
@@ -135,7 +135,11 @@ impl Slots {
             thread: AtomicPtr::new(ptr::null_mut()),
             lane: AtomicU64::new(0),
         });
-        Sleeper { lease, slots }
+        Sleeper {
+            lease,
+            slots,
+            parker: Parker::new(),
+        }
     }
 
     /// Returns whether there was a thread to wake.
@@ -166,7 +170,7 @@ impl Slots {
 
 struct Slot {
     /// Null, or a boxed handle of the thread that waits here. Whoever swaps it out owns the box.
-    thread: AtomicPtr<Thread>,
+    thread: AtomicPtr<Unparker>,
     /// The number of that thread's lane.
     lane: AtomicU64,
 }
@@ -178,7 +182,7 @@ impl Slot {
         !self.thread.load(Relaxed).is_null()
     }
 
-    fn swap(&self, new: Option<Box<Thread>>) -> Option<Box<Thread>> {
+    fn swap(&self, new: Option<Box<Unparker>>) -> Option<Box<Unparker>> {
         let new = new.map_or(ptr::null_mut(), Box::into_raw);
         // AcqRel: pairs with the other calls of this same swap. It hands over the box, and shows a
         // sleeper what its waker did.
@@ -193,9 +197,15 @@ pub(crate) struct Sleeper {
     // Declared first, so that it is dropped while its registry is still there.
     lease: Lease<'static, Slot>,
     slots: Slots,
+    parker: Parker,
 }
 
 impl Sleeper {
+    /// What `park` must park on, in [`Self::wait`].
+    pub(crate) fn parker(&self) -> &Parker {
+        &self.parker
+    }
+
     /// Fills the slot as the owner of `lane` (step S1), runs `park`, and empties the slot again.
     /// Returns whether somebody woke this sleeper, who then answers for the others.
     pub(crate) fn wait(&self, lane: Key, park: impl FnOnce()) -> bool {
@@ -204,7 +214,7 @@ impl Sleeper {
         slot.lane.store(lane.number(), Relaxed);
         // AcqRel: pairs with the addition of zero in `wake_all`.
         waiting.fetch_add(1, AcqRel);
-        slot.swap(Some(Box::new(sync::current_thread())));
+        slot.swap(Some(Box::new(self.parker.unparker())));
         park();
         // Relaxed: a sleeper that is up is owed nothing.
         waiting.fetch_sub(1, Relaxed);

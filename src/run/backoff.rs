@@ -7,7 +7,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::sync::{self, CHECKED};
+use crate::sync::{CHECKED, Parker};
 
 /// About what it can take to park a thread and wake it again.
 const SPIN: Duration = Duration::from_micros(if CHECKED { 0 } else { 100 });
@@ -106,25 +106,26 @@ impl Backoff {
         self.remaining() >= LONGEST_SLEEP
     }
 
-    pub(super) fn pause(&mut self) {
-        self.park_for(self.pause);
+    pub(super) fn pause(&mut self, parker: &Parker) {
+        parker.pause(self.allot(self.pause));
         self.pause = (self.pause * 2).min(LONGEST_PAUSE);
     }
 
-    pub(super) fn nap(&mut self) {
-        self.park_for(self.nap);
+    pub(super) fn nap(&mut self, parker: &Parker) {
+        parker.nap(self.allot(self.nap));
         self.nap = (self.nap * 2).min(LONGEST_SLEEP);
     }
 
-    pub(super) fn sleep(&mut self) {
-        sync::sleep(LONGEST_SLEEP);
+    pub(super) fn sleep(&mut self, parker: &Parker) {
+        parker.sleep(LONGEST_SLEEP);
         self.parked += LONGEST_SLEEP;
     }
 
-    fn park_for(&mut self, length: Duration) {
+    /// As much of `length` as there is time for, which then counts as spent.
+    fn allot(&mut self, length: Duration) -> Duration {
         let length = length.min(self.remaining());
-        sync::nap(length);
         self.parked += length;
+        length
     }
 
     /// Notes that somebody ended the last step.

@@ -79,8 +79,9 @@ impl<T: Send> PendingQueue<T> {
     ///
     /// # Panics
     ///
-    /// A panic in `work` stops every thread and is raised again here. The unprocessed items stay in
-    /// the queue. It also panics as [`crew`](Self::crew) and [`Member::pop_wait`](crate::Member::pop_wait) do.
+    /// A panic in `work` stops every thread, and is raised again here once they have all ended. The
+    /// unprocessed items stay in the queue. It also panics as
+    /// [`crew`](Self::crew) and [`Member::pop_wait`](crate::Member::pop_wait) do.
     ///
     /// ```
     /// use std::ops::ControlFlow;

@@ -22,6 +22,8 @@ pub struct StopHandle(pub(super) Arc<Termination>);
 impl StopHandle {
     /// Ends the run, without waiting for it. Each member finishes the item that it has and takes
     /// no more, and the other items stay in the queue. A run that has not begun will take none.
+    ///
+    /// If this call is what ends the run, whoever finds it over sees all that the caller did before.
     pub fn stop(&self) {
         self.0.end();
     }

@@ -118,9 +118,10 @@ impl<T> Waiter<T> {
 
     /// Steps S2 to S4 of going to sleep, as far as `step` asks for them.
     fn park<W>(&self, step: Step, source: &mut impl Source<W>, backoff: &mut Backoff) {
+        let parker = self.sleeper.parker();
         if step == Step::Pause {
             if !source.is_over() {
-                backoff.pause();
+                backoff.pause(parker);
             }
             return;
         }
@@ -130,9 +131,9 @@ impl<T> Waiter<T> {
         let guarded = step == Step::Sleep && shared.sleepers.guard(&shared.barrier);
         while source.look() == Look::Nothing {
             if !guarded {
-                return backoff.nap();
+                return backoff.nap(parker);
             }
-            backoff.sleep();
+            backoff.sleep(parker);
             // After a mere time-out, the barrier that was passed still holds.
             if self.sleeper.is_woken() || !shared.sleepers.is_armed() || !backoff.may_sleep() {
                 return;

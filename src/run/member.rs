@@ -1,9 +1,10 @@
 //! A worker that can wait for work, and knows when there will be no more.
 
+use std::cell::OnceCell;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::thread::{self, ThreadId};
+use std::thread;
 use std::time::Duration;
 
 use super::fairness::{CrewLanes, LOOK_AGAIN_AFTER};
@@ -11,6 +12,7 @@ use super::handles::StopHandle;
 use super::idle::{Look, Source, Waited, Waiter};
 use super::termination::{EndOnDrop, OUTSIDE_PERIOD, Termination};
 use crate::raw::{Owner, aside};
+use crate::sync::Counter;
 use crate::{Worker, WorkerId};
 
 /// One thread's place in a [`Crew`](crate::Crew), for a program that owns its threads.
@@ -55,7 +57,7 @@ struct Seat<T> {
     /// Outside a wait, this is true only after a time-out.
     is_idle: bool,
     /// The thread that made the member, if it was unwinding. That panic is not the member's own.
-    made_in_panic: Option<ThreadId>,
+    made_in_panic: Option<u64>,
 }
 
 impl<T: Send> Member<T> {
@@ -79,7 +81,9 @@ impl<T: Send> Member<T> {
     /// Takes an item, and sleeps until there is one if need be.
     ///
     /// Returns `None`, from then on, once every member is waiting here and the queue is empty, or
-    /// once the crew has been stopped.
+    /// once the crew has been stopped. In the first case, the caller then sees all that the other
+    /// members did before they last began to wait, or were dropped. In the second, it sees what the
+    /// thread that stopped the crew did before that, but other members may still be at work.
     ///
     /// # Panics
     ///
@@ -251,8 +255,11 @@ fn next_pop<T: Send>(worker: &mut Worker<T>, end: &Termination, pops: &mut u32) 
     worker.pop()
 }
 
-fn panicking_thread() -> Option<ThreadId> {
-    thread::panicking().then(|| thread::current().id())
+/// A number for this thread, if it is unwinding. std's own id is gone by a thread's last destructors.
+fn panicking_thread() -> Option<u64> {
+    static NUMBERS: Counter = Counter::new();
+    thread_local!(static NUMBER: OnceCell<u64> = const { OnceCell::new() });
+    thread::panicking().then(|| NUMBER.with(|own| *own.get_or_init(|| NUMBERS.increment())))
 }
 
 /// An idle member's look, which ends the run if it is drained: steps 1 to 3 of termination.

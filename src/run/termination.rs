@@ -11,6 +11,10 @@
 //! A hold counts as one more busy member. Calls from outside the crew are not counted, but step 2
 //! fails if one of them moves items meanwhile (`raw/moves.rs`). So it misses only items whose push
 //! did not come before step 1.
+//!
+//! Whoever learns that the run is over sees all that came before its end. The thread that ends a
+//! drained run has acquired the word, and so the work of every member. It releases that, and a thread
+//! that stops a run releases its own work, to whoever acquires the mask in `is_over`.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -46,8 +50,8 @@ impl Snapshot {
 
 pub(crate) struct Termination {
     /// `OUTSIDE_PERIOD - 1`, or zero once the run is over, so that one test for each item serves
-    /// both. Padded, because members read it that often. Relaxed throughout: it guards no memory,
-    /// and `Slots::wake_all` shows it to those who are about to sleep.
+    /// both. Padded, because members read it that often. `Slots::wake_all` shows it to those who
+    /// are about to sleep.
     mask: CachePadded<AtomicU32>,
     word: AtomicU64,
     slots: Slots,
@@ -69,16 +73,21 @@ impl Termination {
     /// because it is time to look outside.
     #[inline]
     pub(crate) fn interrupts(&self, pops: u32) -> bool {
+        // Relaxed: the member then asks `is_over`.
         pops & self.mask.load(Relaxed) == 0
     }
 
     #[inline]
     pub(crate) fn is_over(&self) -> bool {
-        self.mask.load(Relaxed) == 0
+        // Relaxed: some runs ask for each item, and a "no" promises nothing. Acquire: pairs with the
+        // Release swap in `end`.
+        self.mask.load(Relaxed) == 0 && self.mask.load(Acquire) == 0
     }
 
     pub(crate) fn end(&self) {
-        self.mask.store(0, Relaxed);
+        // Release: pairs with the Acquire load in `is_over`. A swap, so that an earlier end stays
+        // paired with it too.
+        self.mask.swap(0, Release);
         self.slots.wake_all();
     }
 
@@ -89,15 +98,16 @@ impl Termination {
     }
 
     pub(crate) fn go_idle(&self) {
-        // Release: pairs with the Acquire load in `snapshot`.
+        // Release: pairs with the Acquire in `snapshot` and in `go_busy`.
         self.word.fetch_sub(Snapshot::BUSY, Release);
     }
 
     /// Returns whether the member may go back to work. If not, the run is over.
     pub(crate) fn go_busy(&self) -> bool {
         let change = Snapshot::RETURN | Snapshot::BUSY;
-        // Relaxed: this and the CAS in `mark_drained` act on one word, so one sees the other.
-        let before = Snapshot(self.word.fetch_add(change, Relaxed));
+        // This and the CAS in `mark_drained` act on one word, so one sees the other. Acquire: pairs
+        // with the Release in `go_idle`, since this member may be the first to call `end`.
+        let before = Snapshot(self.word.fetch_add(change, Acquire));
         if before.is_drained() {
             self.end();
         }
@@ -115,7 +125,7 @@ impl Termination {
     /// Step 3, which ends the run unless a member has gone back to work since `snapshot`.
     pub(crate) fn mark_drained(&self, snapshot: Snapshot) {
         let (old, new) = (snapshot.0, snapshot.0 | Snapshot::DRAINED);
-        // Relaxed: see `go_busy`.
+        // Relaxed: see `go_busy`. The snapshot has acquired the members' work.
         let swap = self.word.compare_exchange(old, new, Relaxed, Relaxed);
         if swap.is_ok() {
             self.end();

@@ -59,7 +59,8 @@ impl Threads {
         let is_particular =
             self.stack_size.is_some() || !self.names.is_empty() || self.start_handler.is_some();
         thread::scope(|scope| {
-            let (mut threads, mut spawn_error) = (Vec::new(), None);
+            let mut threads = super::joined::Joined::default();
+            let mut spawn_error = None;
             let mut spawn = |index, job| {
                 let body = move || self.start(index, job, termination);
                 let thread = self.builder(index).spawn_scoped(scope, body);
@@ -74,11 +75,7 @@ impl Threads {
             } else if !first_has_thread {
                 drop(take_first());
             }
-            for thread in threads {
-                if let Err(payload) = thread.join() {
-                    std::panic::resume_unwind(payload);
-                }
-            }
+            threads.join();
             spawn_error
         })
     }

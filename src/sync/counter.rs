@@ -14,14 +14,21 @@ impl Counter {
         Self(AtomicU64::new(0))
     }
 
-    /// Adds one, and returns the new value.
-    pub(crate) fn increment(&self) -> u64 {
-        self.0.fetch_add(1, Relaxed) + 1
+    /// Returns the new value, as the next three do.
+    pub(crate) fn add(&self, amount: u64) -> u64 {
+        self.0.fetch_add(amount, Relaxed) + amount
     }
 
-    /// Subtracts one, and returns the new value.
+    pub(crate) fn subtract(&self, amount: u64) -> u64 {
+        self.0.fetch_sub(amount, Relaxed) - amount
+    }
+
+    pub(crate) fn increment(&self) -> u64 {
+        self.add(1)
+    }
+
     pub(crate) fn decrement(&self) -> u64 {
-        self.0.fetch_sub(1, Relaxed) - 1
+        self.subtract(1)
     }
 
     pub(crate) fn reset(&self) {

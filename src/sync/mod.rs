@@ -14,6 +14,12 @@ mod native;
 pub(crate) use native::*;
 
 #[cfg(not(loom))]
+#[cfg_attr(not(any(target_os = "linux", windows)), path = "std_parker.rs")]
+mod parker;
+#[cfg(not(loom))]
+pub(crate) use parker::{Parker, Unparker};
+
+#[cfg(not(loom))]
 pub(crate) mod process_barrier;
 
 mod counter;

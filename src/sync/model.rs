@@ -12,7 +12,7 @@ use loom::cell::UnsafeCell;
 
 pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, fence};
 pub(crate) use loom::sync::{Arc, Mutex};
-pub(crate) use loom::thread::{Thread, current as current_thread};
+pub(crate) use loom::thread::Thread as Unparker;
 pub(crate) use std::alloc::alloc;
 
 pub(crate) const CHECKED: bool = true;
@@ -55,15 +55,31 @@ pub(crate) mod process_barrier {
 
 pub(crate) fn pause(_spins: u32) {}
 
-pub(crate) fn nap(_limit: Duration) {
-    reach("a nap");
-    loom::thread::yield_now();
-}
+pub(crate) struct Parker;
 
-/// Never times out, so that a lost wake-up is a deadlock.
-pub(crate) fn sleep(_limit: Duration) {
-    reach("a sleep");
-    loom::thread::park();
+impl Parker {
+    pub(crate) fn new() -> Self {
+        Self
+    }
+
+    pub(crate) fn unparker(&self) -> Unparker {
+        loom::thread::current()
+    }
+
+    /// Never times out, so that a lost wake-up is a deadlock.
+    pub(crate) fn sleep(&self, _limit: Duration) {
+        reach("a sleep");
+        loom::thread::park();
+    }
+
+    pub(crate) fn nap(&self, _limit: Duration) {
+        reach("a nap");
+        loom::thread::yield_now();
+    }
+
+    pub(crate) fn pause(&self, length: Duration) {
+        self.nap(length);
+    }
 }
 
 /// loom has no 128-bit atomic, so each distinct pair gets a number. The table's lock is `std`'s,

@@ -7,10 +7,6 @@ pub(crate) use portable_atomic::AtomicU64;
 pub(crate) use std::alloc::{alloc, dealloc};
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, fence};
 pub(crate) use std::sync::{Arc, Mutex};
-pub(crate) use std::thread::{Thread, current as current_thread};
-// Two names for one call, because a checker treats them differently: a `nap` relies on its
-// time-out, whereas a `sleep` is owed a wake-up.
-pub(crate) use std::thread::{park_timeout as nap, park_timeout as sleep};
 
 /// Whether a checker is running the code, and wants every tuning constant at its smallest.
 pub(crate) const CHECKED: bool = false;

@@ -62,24 +62,36 @@ pub(crate) fn reach_if(has_happened: bool, event: &'static str) {
     }
 }
 
-pub(crate) fn nap(_limit: Duration) {
-    machine::park(Status::Napping);
-}
+pub(crate) struct Parker;
 
-pub(crate) fn sleep(_limit: Duration) {
-    machine::park(Status::Sleeping);
-}
+impl Parker {
+    pub(crate) fn new() -> Self {
+        Self
+    }
 
-pub(crate) struct Thread(usize);
+    pub(crate) fn unparker(&self) -> Unparker {
+        Unparker(machine::current().expect("only simulated threads wait"))
+    }
 
-impl Thread {
-    pub(crate) fn unpark(&self) {
-        machine::unpark(self.0);
+    pub(crate) fn sleep(&self, _limit: Duration) {
+        machine::park(Status::Sleeping);
+    }
+
+    pub(crate) fn nap(&self, _limit: Duration) {
+        machine::park(Status::Napping);
+    }
+
+    pub(crate) fn pause(&self, length: Duration) {
+        self.nap(length);
     }
 }
 
-pub(crate) fn current_thread() -> Thread {
-    Thread(machine::current().expect("only simulated threads wait"))
+pub(crate) struct Unparker(usize);
+
+impl Unparker {
+    pub(crate) fn unpark(&self) {
+        machine::unpark(self.0);
+    }
 }
 
 /// A thread that finds it locked waits until it is unlocked.
@@ -136,16 +148,24 @@ impl Counter {
         Self(crate::counter::Counter::new(), Toucher::new())
     }
 
-    pub(crate) fn increment(&self) -> u64 {
+    pub(crate) fn add(&self, amount: u64) -> u64 {
         machine::drain_own();
         self.1.write();
-        self.0.increment()
+        self.0.add(amount)
+    }
+
+    pub(crate) fn subtract(&self, amount: u64) -> u64 {
+        machine::drain_own();
+        self.1.write();
+        self.0.subtract(amount)
+    }
+
+    pub(crate) fn increment(&self) -> u64 {
+        self.add(1)
     }
 
     pub(crate) fn decrement(&self) -> u64 {
-        machine::drain_own();
-        self.1.write();
-        self.0.decrement()
+        self.subtract(1)
     }
 
     pub(crate) fn reset(&self) {

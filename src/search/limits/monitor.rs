@@ -15,6 +15,7 @@ use std::time::{Duration, Instant};
 use crossbeam_utils::CachePadded;
 
 use super::Settings;
+use crate::run::joined::Joined;
 use crate::search::model::Limit;
 
 /// The limits that the flag can name, by their position plus one.
@@ -108,7 +109,8 @@ impl Monitor {
         }
         let mut pause = self.poll(self.now());
         thread::scope(|scope| {
-            let (_running, ended) = mpsc::channel::<()>();
+            let mut threads = Joined::default();
+            let (running, ended) = mpsc::channel::<()>();
             let watchdog = move || {
                 while ended.recv_timeout(pause) == Err(RecvTimeoutError::Timeout)
                     && self.interruption().is_none()
@@ -118,8 +120,13 @@ impl Monitor {
             };
             // Without this thread, the workers' polls still keep the limits, only less closely.
             let builder = thread::Builder::new().name("pending-watchdog".to_owned());
-            let _ = builder.spawn_scoped(scope, watchdog);
-            search()
+            if let Ok(thread) = builder.spawn_scoped(scope, watchdog) {
+                threads.push(thread);
+            }
+            let result = search();
+            drop(running);
+            threads.join();
+            result
         })
     }
 
