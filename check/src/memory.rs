@@ -31,9 +31,14 @@ pub fn available(read: &impl Fn(&Path) -> Option<String>) -> Option<u64> {
         // Any ancestor may have the tightest limit. In a container, only the root may be visible.
         for ancestor in group.ancestors() {
             let folder = Path::new(files.root).join(ancestor);
-            let used = field(&folder.join("memory.stat"), files.used).unwrap_or(0);
-            let limit = field(&folder.join(files.limit), "");
-            bounds.push(limit.map(|limit| limit.saturating_sub(used)));
+            let stat = folder.join("memory.stat");
+            let used: u64 = (files.used.iter())
+                .filter_map(|line| field(&stat, line))
+                .sum();
+            for limit in &files.limits {
+                let limit = field(&folder.join(limit.file), limit.line);
+                bounds.push(limit.map(|limit| limit.saturating_sub(used)));
+            }
         }
     }
     bounds.into_iter().flatten().min()
@@ -42,21 +47,48 @@ pub fn available(read: &impl Fn(&Path) -> Option<String>) -> Option<u64> {
 /// Where a version of control groups keeps its figures.
 struct GroupFiles {
     root: &'static str,
-    limit: &'static str,
-    /// The line of `memory.stat` that leaves out caches, which the system can take back.
-    used: &'static str,
+    limits: [Figure; 2],
+    /// The lines of `memory.stat` for private and for shared memory. They leave out caches, which the
+    /// system can take back.
+    used: [&'static str; 2],
+}
+
+/// The number that follows `line` at the start of a line of `file`.
+struct Figure {
+    file: &'static str,
+    line: &'static str,
 }
 
 const VERSION_1: GroupFiles = GroupFiles {
     root: "/sys/fs/cgroup/memory",
-    limit: "memory.limit_in_bytes",
-    used: "total_rss ",
+    limits: [
+        Figure {
+            file: "memory.limit_in_bytes",
+            line: "",
+        },
+        // All that a container may see of the limits above its own group.
+        Figure {
+            file: "memory.stat",
+            line: "hierarchical_memory_limit ",
+        },
+    ],
+    used: ["total_rss ", "total_shmem "],
 };
 
 const VERSION_2: GroupFiles = GroupFiles {
     root: "/sys/fs/cgroup",
-    limit: "memory.max",
-    used: "anon ",
+    limits: [
+        Figure {
+            file: "memory.max",
+            line: "",
+        },
+        // Above this, the system slows the process down until it hardly runs.
+        Figure {
+            file: "memory.high",
+            line: "",
+        },
+    ],
+    used: ["anon ", "shmem "],
 };
 
 /// Reads a line of `/proc/self/cgroup`, which is `NUMBER:CONTROLLERS:/GROUP`.

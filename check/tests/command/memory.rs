@@ -56,3 +56,39 @@ fn a_container_may_see_its_own_group_as_the_root() {
     ];
     assert_eq!(left(&files), Some(5500));
 }
+
+#[test]
+fn a_container_may_see_its_parents_limit_only_in_its_own_figures() {
+    let files = [
+        MACHINE,
+        ("/proc/self/cgroup", "4:memory:/docker/abc\n"),
+        (
+            "/sys/fs/cgroup/memory/memory.limit_in_bytes",
+            "9223372036854771712\n",
+        ),
+        (
+            "/sys/fs/cgroup/memory/memory.stat",
+            "shmem 1\nhierarchical_memory_limit 6000\nhierarchical_memsw_limit 9000\n\
+             total_rss 500\ntotal_shmem 200\n",
+        ),
+    ];
+    assert_eq!(left(&files), Some(5300));
+}
+
+#[test]
+fn the_level_of_throttling_is_a_limit_and_shared_memory_is_in_use() {
+    let with_high = |high| {
+        left(&[
+            MACHINE,
+            ("/proc/self/cgroup", "0::/\n"),
+            ("/sys/fs/cgroup/memory.max", "9000\n"),
+            ("/sys/fs/cgroup/memory.high", high),
+            (
+                "/sys/fs/cgroup/memory.stat",
+                "anon 1000\nfile 4000\nshmem_thp 1\nshmem 2500\n",
+            ),
+        ])
+    };
+    assert_eq!(with_high("max\n"), Some(5500));
+    assert_eq!(with_high("7000\n"), Some(3500));
+}
