@@ -63,13 +63,31 @@ pub(super) fn use_huge_pages<T>(memory: &[T]) {
         let start = memory.as_ptr().cast::<u8>().cast_mut();
         let skip = gap_to_huge_page(start);
         let length = size_of_val(memory).saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
-        if length > 0 {
+        if length > 0 && huge_pages_are_allowed() {
             // SAFETY: the range lies within `memory`, and this call leaves its contents alone. If
             // the kernel refuses, the pages stay small.
             unsafe { libc::madvise(start.add(skip).cast(), length, MADV_COLLAPSE) };
         }
     }
     let _ = memory;
+}
+
+/// The kernel grants `MADV_COLLAPSE` whatever the administrator has chosen, so we must look.
+#[cfg(all(target_os = "linux", not(miri)))]
+fn huge_pages_are_allowed() -> bool {
+    static ALLOWED: std::sync::OnceLock<bool> = std::sync::OnceLock::new();
+    let folder = std::path::Path::new("/sys/kernel/mm/transparent_hugepage");
+    *ALLOWED.get_or_init(|| allows_huge_pages(folder))
+}
+
+/// From Linux 6.8 on, each size of page can have a setting of its own. A setting that cannot be read
+/// may be `never`.
+#[cfg(all(target_os = "linux", not(miri)))]
+fn allows_huge_pages(folder: &std::path::Path) -> bool {
+    let read = |file| std::fs::read_to_string(folder.join(file)).ok();
+    let own = read("hugepages-2048kB/enabled").filter(|it| !it.contains("[inherit]"));
+    own.or_else(|| read("enabled"))
+        .is_some_and(|setting| !setting.contains("[never]"))
 }
 
 /// [`use_huge_pages`] for memory that is about to be filled, which then needs no copy and no fault
@@ -81,4 +99,28 @@ pub(super) fn prepare_huge_pages<T>(memory: &mut [MaybeUninit<T>]) {
         unsafe { start.add(offset).write_volatile(0) };
     }
     use_huge_pages(memory);
+}
+
+#[cfg(all(test, target_os = "linux", not(miri)))]
+mod tests {
+    use std::fs;
+
+    #[test]
+    fn the_administrators_never_is_respected() {
+        let folder = tempfile::tempdir().unwrap();
+        let allows_after = |file: &str, setting: &str| {
+            fs::write(folder.path().join(file), setting).unwrap();
+            super::allows_huge_pages(folder.path())
+        };
+        assert!(!super::allows_huge_pages(folder.path()));
+        assert!(allows_after("enabled", "always [madvise] never\n"));
+        assert!(!allows_after("enabled", "always madvise [never]\n"));
+
+        fs::create_dir(folder.path().join("hugepages-2048kB")).unwrap();
+        let own = "hugepages-2048kB/enabled";
+        assert!(!allows_after(own, "always [inherit] madvise never\n"));
+        assert!(allows_after(own, "[always] inherit madvise never\n"));
+        assert!(!allows_after(own, "always inherit madvise [never]\n"));
+        assert!(!allows_after("enabled", "[always] madvise never\n"));
+    }
 }
