@@ -264,6 +264,12 @@ impl Saves {
         shorten(&self.file, self.length()).at(&self.path)
     }
 
+    /// [`Self::record`], which also writes the last record again, in case its flush had failed.
+    pub(super) fn record_anew(&mut self) -> Result<()> {
+        self.recorded = self.recorded.saturating_sub(1);
+        self.record()
+    }
+
     /// Gives each save its record. Their frames must be on the disk.
     pub(super) fn record(&mut self) -> Result<()> {
         while let Some(&mark) = self.marks.get(self.recorded) {

@@ -3,6 +3,10 @@
 //! A save flushes the frames to the disk, and only then adds its record. So whenever the process or
 //! the machine stops, each whole record has all its frames. A save's last frame is a *seal*, by which it
 //! is found again if only its record is lost.
+//!
+//! After a flush has failed, Linux takes the pages for clean: they can be read, and the next flush
+//! succeeds without them. So what the last process may have failed to flush is written again before
+//! anything rests on it. That is the frames of the saves that have no record, and the last record.
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
@@ -11,7 +15,7 @@ use std::sync::{Mutex, MutexGuard};
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::error::{At, Result, damaged};
+use super::error::{At, CheckpointError, Result, damaged};
 use super::folder::{self, Locked, Mark, Saves};
 use crate::search::limits::lock;
 
@@ -55,6 +59,8 @@ impl Journal {
         };
         let unrecorded = files.find_seals(is_seal).at(&files.frames.path)?;
         files.saves.marks.extend(unrecorded);
+        // Before the other processes of a cluster hear of those saves, and record them.
+        files.rewrite_unrecorded()?;
         Ok(Self(Mutex::new(files)))
     }
 
@@ -87,10 +93,7 @@ impl Journal {
             let wrong = |what| damaged(format!("save {number} of {saves} has {what}"));
             while at.length < end.length {
                 let rest = (&mut reader).take(end.length - at.length);
-                let Some(checksum) = read_frame(rest, &mut frame)
-                    .at(path)?
-                    .filter(|&c| c == xxh3_64(&frame))
-                else {
+                let Some(checksum) = read_sound_frame(rest, &mut frame).at(path)? else {
                     return Err(wrong(format!("a wrong frame at byte {}", at.length)));
                 };
                 each(at.length, &frame)?;
@@ -114,10 +117,7 @@ impl Journal {
         files.saves.truncate(saves as usize)?;
         let Locked { file, path } = &files.frames;
         folder::shorten(file, end.length).at(path)?;
-        if files.saves.recorded < saves as usize {
-            file.sync_data().at(path)?;
-            files.saves.record()?;
-        }
+        files.saves.record_anew()?;
         files.buffer.clear();
         files.end = Some(end);
         Ok(())
@@ -125,15 +125,12 @@ impl Journal {
 
     /// Adds a frame, and returns its offset.
     pub(crate) fn append(&self, frame: &[u8]) -> Result<u64> {
-        let length = u32::try_from(frame.len()).map_err(io::Error::other)?;
         let checksum = xxh3_64(frame);
         let mut files = self.files();
+        write_frame(&mut files.buffer, frame, checksum)?;
         let end = files.end.as_mut().expect("the journal has been rewound");
         let offset = end.length;
         end.pass(frame, checksum);
-        files.buffer.extend(checksum.to_le_bytes());
-        files.buffer.extend(length.to_le_bytes());
-        files.buffer.extend(frame);
         if files.buffer.len() >= BUFFER {
             files.write()?;
         }
@@ -151,7 +148,7 @@ impl Journal {
         drop(files);
         match checksum == Some(xxh3_64(frame)) {
             true => Ok(()),
-            false => Err(damaged(format!("the frame at byte {offset} has changed"))),
+            false => Err(changed(offset)),
         }
     }
 
@@ -178,13 +175,40 @@ impl Files {
         let mut at = self.saves.end_of(self.saves.recorded);
         let mut reader = BufReader::new(self.frames_at(at.length)?);
         let (mut seals, mut frame) = (Vec::new(), Vec::new());
-        while let Some(checksum) =
-            read_frame(&mut reader, &mut frame)?.filter(|&it| it == xxh3_64(&frame))
-        {
+        while let Some(checksum) = read_sound_frame(&mut reader, &mut frame)? {
             at.pass(&frame, checksum);
             seals.extend(is_seal(&frame).then_some(at));
         }
         Ok(seals)
+    }
+
+    /// Puts the frames of the saves that have no record on the disk, with the same bytes.
+    fn rewrite_unrecorded(&self) -> Result<()> {
+        let Locked { file, path } = &self.frames;
+        let mut at = self.saves.end_of(self.saves.recorded);
+        let end = self.saves.end_of(self.saves.marks.len());
+        if at == end {
+            return Ok(());
+        }
+        let mut frame = Vec::new();
+        let mut bytes = Vec::new();
+        while at.length < end.length {
+            let start = at.length;
+            let mut reader = BufReader::new(self.frames_at(start).at(path)?);
+            while at.length < end.length && bytes.len() < BUFFER {
+                // The system may have dropped a page since it was last read, so it is checked again.
+                let Some(checksum) = read_sound_frame(&mut reader, &mut frame).at(path)? else {
+                    return Err(changed(at.length));
+                };
+                at.pass(&frame, checksum);
+                write_frame(&mut bytes, &frame, checksum)?;
+            }
+            (self.frames_at(start))
+                .and_then(|mut file| file.write_all(&bytes))
+                .at(path)?;
+            bytes.clear();
+        }
+        file.sync_data().at(path)
     }
 
     fn buffer_start(&self) -> Option<u64> {
@@ -206,6 +230,23 @@ impl Files {
         }
         Ok(())
     }
+}
+
+fn changed(offset: u64) -> CheckpointError {
+    damaged(format!("the frame at byte {offset} has changed"))
+}
+
+fn write_frame(bytes: &mut Vec<u8>, frame: &[u8], checksum: u64) -> io::Result<()> {
+    let length = u32::try_from(frame.len()).map_err(io::Error::other)?;
+    bytes.extend(checksum.to_le_bytes());
+    bytes.extend(length.to_le_bytes());
+    bytes.extend(frame);
+    Ok(())
+}
+
+/// Returns the frame's checksum, or `None` if that is wrong or `source` ends too soon.
+fn read_sound_frame(source: impl Read, frame: &mut Vec<u8>) -> io::Result<Option<u64>> {
+    Ok(read_frame(source, frame)?.filter(|&checksum| checksum == xxh3_64(frame)))
 }
 
 /// Returns the checksum that the frame claims, or `None` if `source` ends too soon.
