@@ -28,9 +28,15 @@ jobs:
   miri:
     runs-on: ubuntu-latest
     timeout-minutes: 120
+    env:
+      # Without it, portable-atomic takes a lock for the double-word CAS.
+      RUSTFLAGS: -Ctarget-feature=+cmpxchg16b
     steps:
       - uses: actions/checkout@v4
       - run: rustup toolchain install nightly --component miri,rust-src
       - run: cargo +nightly miri test --test items --test workers --test lifo --test run --test stress
         env:
           MIRIFLAGS: -Zmiri-permissive-provenance
+      - run: cargo +nightly miri test --test hazards
+        env:
+          MIRIFLAGS: -Zmiri-permissive-provenance -Zmiri-preemption-rate=0.0001 -Zmiri-many-seeds=0..4

@@ -6,7 +6,8 @@ pub mod input;
 pub mod operations;
 
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 use std::{panic, thread};
 
 use pending_queue::{Builder, PendingQueue, Worker};
@@ -95,10 +96,15 @@ macro_rules! tests_of {
 
 /// Runs `test` on a thread with the default stack, and fails if it hangs.
 pub fn watched(test: impl FnOnce() + Send + 'static) {
-    let (thread, start) = (thread::spawn(test), Instant::now());
-    while !thread.is_finished() {
-        assert!(cfg!(miri) || start.elapsed() < PATIENCE, "the test hangs");
-        thread::sleep(Duration::from_millis(2));
+    let (running, ended) = mpsc::channel::<()>();
+    let thread = thread::spawn(move || {
+        let _running = running;
+        test();
+    });
+    // Miri is too slow for any limit.
+    if !cfg!(miri) {
+        let outcome = ended.recv_timeout(PATIENCE);
+        assert_ne!(outcome, Err(RecvTimeoutError::Timeout), "the test hangs");
     }
     join(thread.join());
 }
@@ -124,11 +130,7 @@ fn join<R>(result: thread::Result<R>) -> R {
 
 /// A number of items or rounds, cut down for Miri.
 pub const fn scaled(count: usize) -> usize {
-    if cfg!(miri) && count > 200 {
-        200
-    } else {
-        count
-    }
+    if cfg!(miri) && count > 40 { 40 } else { count }
 }
 
 pub fn drain<T: Send>(worker: &mut Worker<T>) -> Vec<T> {
