@@ -69,10 +69,13 @@ impl<T: Send> PendingQueue<T> {
         Builder::default()
     }
 
-    /// Makes another queue with the same settings.
+    /// Makes another queue with the same settings. It does not try a barrier that this one has
+    /// given up.
     pub(crate) fn empty_like(&self) -> Self {
+        let mut settings = self.raw.shared().settings;
+        settings.process_barrier = self.has_process_barrier();
         Self {
-            raw: RawQueue::new(self.raw.shared().settings),
+            raw: RawQueue::new(settings),
         }
     }
 

@@ -77,8 +77,9 @@ enum pq_status pq_crew_stop(const struct pq_crew *crew);
 enum pq_status pq_crew_free(struct pq_crew *crew);
 
 // Takes an item, and sleeps until there is one or the run is over. A worker that is in no crew
-// gets `PQ_ERROR_INVALID`. After `PQ_OVER` the caller sees all that the other members did, if they
-// drained the queue, or else all that the caller of `pq_crew_stop` did before it ended the run.
+// gets `PQ_ERROR_INVALID`. After `PQ_OVER` the caller sees all that the other members did before
+// they last became idle, if they drained the queue, or else all that the caller of `pq_crew_stop`
+// did before it ended the run.
 enum pq_status pq_pop_wait(struct pq_worker *worker, void **item);
 
 // `pq_pop_wait`, which gives up with `PQ_TIMED_OUT` after `nanoseconds`. The member then still

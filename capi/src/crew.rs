@@ -79,8 +79,9 @@ pub extern "C" fn pq_crew_free(crew: Option<Box<Crew>>) -> Status {
 }
 
 /// Takes an item, and sleeps until there is one or the run is over. A worker that is in no crew
-/// gets `PQ_ERROR_INVALID`. After `PQ_OVER` the caller sees all that the other members did, if they
-/// drained the queue, or else all that the caller of `pq_crew_stop` did before it ended the run.
+/// gets `PQ_ERROR_INVALID`. After `PQ_OVER` the caller sees all that the other members did before
+/// they last became idle, if they drained the queue, or else all that the caller of `pq_crew_stop`
+/// did before it ended the run.
 #[unsafe(no_mangle)]
 pub extern "C" fn pq_pop_wait(
     worker: Option<&mut Worker>,

@@ -74,7 +74,7 @@ impl Barrier {
         passed
     }
 
-    fn note_time(&self, slow_before: u32, took: Duration) {
+    pub(super) fn note_time(&self, slow_before: u32, took: Duration) {
         if took < SLOW {
             self.slow.store(0, Relaxed);
             return;

@@ -11,6 +11,8 @@
 //! * `place`, `ends`, `pool`, `block` and `barrier` are what those are made of.
 
 mod barrier;
+#[cfg(all(test, not(loom)))]
+mod barrier_tests;
 mod block;
 mod chain;
 mod claim;

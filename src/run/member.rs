@@ -82,12 +82,14 @@ impl<T: Send> Member<T> {
     ///
     /// Returns `None`, from then on, once every member is waiting here and the queue is empty, or
     /// once the crew has been stopped. In the first case, the caller then sees all that the other
-    /// members did before they last began to wait, or were dropped. In the second, it sees what the
-    /// thread that stopped the crew did before that, but other members may still be at work.
+    /// members did before they last became idle, or were dropped. One that has timed out is still
+    /// idle. In the second, it sees what the thread that stopped the crew did before that, but other
+    /// members may still be at work.
     ///
     /// # Panics
     ///
-    /// If the member's worker has been replaced with one of another queue.
+    /// If the member's worker has been replaced with one of another queue. On systems other than
+    /// Linux and Windows, also if it must sleep in one of its thread's last destructors.
     #[inline]
     pub fn pop_wait(&mut self) -> Option<T> {
         (self.pop_at_once()).or_else(|| self.worker.with_owner(|it| self.seat.pop_patiently(it)))
