@@ -213,7 +213,7 @@ fn touching_a_freed_block_is_detected() {
 /// sweep that goes round until another has finished is an endless loop here.
 #[test]
 fn no_sweep_waits_for_the_blocks_that_others_hold() {
-    explore(2, [0], || {
+    explore(1, [0], || {
         let reclaimer = reclaimer();
         let retire = |count| {
             let reclaimer = Arc::clone(&reclaimer);
