@@ -62,34 +62,45 @@ fn pop_until_thawed(index: usize, mut worker: Worker<u64>) {
 fn await_stage(index: usize, stage: u8) {
     let start = Instant::now();
     while STAGES[index].load(SeqCst) != stage {
-        assert!(start.elapsed().as_secs() < 60, "popper {index} is stuck");
+        assert!(start.elapsed().as_secs() < 30, "popper {index} is stuck");
         thread::sleep(Duration::from_millis(1));
     }
 }
 
+fn freeze_and_thaw(order: &[usize]) {
+    let queue = PendingQueue::builder().block_capacity(16).build();
+    let mut idle = Vec::from_iter((0..IDLE_WORKERS).map(|_| queue.worker()));
+    idle[0].extend(0..2_000_000);
+    for (index, stage) in STAGES.iter().enumerate() {
+        stage.store(POPPING, SeqCst);
+        let worker = queue.worker();
+        thread::spawn(move || pop_until_thawed(index, worker));
+        await_stage(index, FROZEN);
+    }
+    let held = queue.stats().retired_blocks;
+    assert!(held > 2000, "the poppers hold only {held} blocks");
+
+    for _ in 0..500_000 {
+        idle[1].pop().expect("there are items enough");
+    }
+    assert!(queue.stats().retired_blocks <= held + BATCH);
+
+    for &index in order {
+        STAGES[index].store(THAWED, SeqCst);
+        await_stage(index, DONE);
+    }
+    assert!(queue.stats().retired_blocks <= BATCH);
+}
+
+/// A sweeper that passes `haphazard`'s threshold takes over its count, and puts most of that back
+/// when it thaws. Whether the count then stays too high depends on who has thawed before.
 #[test]
 fn frozen_sweepers_stop_no_pop_and_no_reclamation() {
     support::watched(|| {
-        let queue = PendingQueue::builder().block_capacity(16).build();
-        let mut idle = Vec::from_iter((0..IDLE_WORKERS).map(|_| queue.worker()));
-        idle[0].extend(0..2_000_000);
-        for index in 0..POPPERS {
-            let worker = queue.worker();
-            thread::spawn(move || pop_until_thawed(index, worker));
-            await_stage(index, FROZEN);
+        for seed in 0..10 {
+            let mut order = Vec::from_iter(0..POPPERS);
+            fastrand::Rng::with_seed(seed).shuffle(&mut order);
+            freeze_and_thaw(&order);
         }
-        let held = queue.stats().retired_blocks;
-        assert!(held > 2000, "the poppers hold only {held} blocks");
-
-        for _ in 0..500_000 {
-            idle[1].pop().expect("there are items enough");
-        }
-        assert!(queue.stats().retired_blocks <= held + BATCH);
-
-        for (index, stage) in STAGES.iter().enumerate() {
-            stage.store(THAWED, SeqCst);
-            await_stage(index, DONE);
-        }
-        assert!(queue.stats().retired_blocks <= BATCH);
     });
 }
