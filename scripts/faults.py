@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+import path_faults
 import run_faults
 from fault import Edit, Fault
 
@@ -174,7 +175,7 @@ def all_faults(root: Path) -> list[Fault]:
     files = sorted([*root.glob("src/raw/**/*.rs"), *root.glob("src/run/**/*.rs")])
     files = [file for file in files if not file.stem.endswith("_tests")]
     faults = [fault for file in files for fault in scanned(root, file.relative_to(root))]
-    faults += [located(root, edit) for edit in [*EDITS, *run_faults.EDITS]]
+    faults += [located(root, edit) for edit in [*EDITS, *run_faults.EDITS, *path_faults.EDITS]]
     if stale := UNSEEN.keys() - {fault.name for fault in faults}:
         sys.exit(f"reasons are given for faults that do not exist: {sorted(stale)}")
     return faults

@@ -23,6 +23,7 @@
 //! | take the lowest key first | [`PendingQueue::run_best_first`] |
 //! | keep a state for each thread, stop from outside, or wait for jobs | [`Crew`] |
 //! | push and pop on threads of your own | [`Worker`], or [`Member`] to wait as well |
+#![cfg_attr(feature = "paths", doc = "| find a shortest path | [`paths`] |")]
 #![cfg_attr(feature = "search", doc = "| check a model | [`search`] |")]
 //!
 //! Each item is popped once, or dropped once with the last handle, and whoever pops it sees what
@@ -33,12 +34,16 @@
 //! has the manual.
 
 mod builder;
+#[cfg(feature = "paths")]
+pub mod paths;
 mod queue;
 mod raw;
 mod run;
 #[cfg(feature = "search")]
 pub mod search;
 mod stats;
+#[cfg(any(feature = "paths", feature = "search"))]
+mod storage;
 mod sync;
 mod worker;
 
@@ -60,6 +65,11 @@ struct Readme;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/from-crossbeam.md")]
 struct FromCrossbeam;
+
+/// And those of this one.
+#[cfg(all(doctest, feature = "paths"))]
+#[doc = include_str!("../docs/paths.md")]
+struct Paths;
 
 /// And those of this one.
 #[cfg(doctest)]

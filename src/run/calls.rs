@@ -158,7 +158,7 @@ impl<T: Send> PendingQueue<T> {
     /// of its last batch, and at most 2,048 items and half of those that the thread has. A thread that
     /// gets well ahead of another takes that one's items. Where items take over 250 µs, they start one
     /// by one, each the lowest of all that are ranked. So the first goal to be found need not be the
-    /// best: `examples/astar.rs` shows how to end such a search.
+    /// best: `examples/best_first.rs` shows how to end such a search.
     ///
     /// `priority` is called once for each item, on any of the threads, after the batch that pushed
     /// it. An item that is pushed to the queue itself meanwhile is ranked within 12 batches. Ranked

@@ -13,7 +13,7 @@ mod member;
 mod next;
 mod report;
 pub(crate) mod termination;
-mod threads;
+pub(crate) mod threads;
 
 pub use crew::Crew;
 pub use handles::{Hold, StopHandle};

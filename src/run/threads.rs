@@ -16,7 +16,7 @@ const RECOUNT_AFTER: Duration = Duration::from_millis(100);
 /// On Linux, `available_parallelism` reads the control group's quota from several files, which adds
 /// 40% to a short run. Both the quota and a thread's affinity can change, so the answer is
 /// kept only briefly, and only by the thread that asked.
-pub(super) fn cores() -> usize {
+pub(crate) fn cores() -> usize {
     thread_local!(static LAST: Cell<Option<(Instant, usize)>> = const { Cell::new(None) });
     match LAST.get() {
         Some((when, cores)) if when.elapsed() < RECOUNT_AFTER => cores,

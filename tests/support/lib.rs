@@ -4,6 +4,7 @@ pub mod flawed;
 pub mod graph;
 pub mod input;
 pub mod operations;
+pub mod paths;
 
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};

@@ -10,7 +10,8 @@ use super::path::Path;
 use super::seams::Result;
 use super::space::{Pending, Space};
 use crate::search::model::{Failure, Model};
-use crate::search::seen::{self, Answers, BATCH, Extent, Fingerprinter, Gap, Id, Recent, Storage};
+use crate::search::seen::{Answers, BATCH, Fingerprinter, Gap, Id, Recent, Storage};
+use crate::storage::{self, hints::Extent};
 
 /// How many batches a worker gathers for a busy shard before it waits for the lock.
 const BACKLOG: usize = 64;
@@ -45,15 +46,15 @@ pub(crate) struct Explorer<'a, M: Model> {
     fingerprinter: Option<(Fingerprinter, Gap)>,
 }
 
-/// [`seen::hash`], for where its speed does not matter.
+/// [`storage::hash`], for where its speed does not matter.
 #[inline(never)]
 pub(crate) fn plain_hash(value: &impl Hash) -> u64 {
-    seen::hash(value)
+    storage::hash(value)
 }
 
 /// Stands for a failure and the state that it left, whose plain hash this is.
 pub(crate) fn failure_hash(state: u64, failure: &Failure) -> u64 {
-    seen::hash(&(state, failure))
+    storage::hash(&(state, failure))
 }
 
 impl<'a, M: Model> Explorer<'a, M> {
@@ -98,7 +99,7 @@ impl<'a, M: Model> Explorer<'a, M> {
     #[inline(always)]
     pub(super) fn hash_as_it_is(&mut self, state: &M::State) -> ControlFlow<(), u64> {
         let Some((fingerprinter, gap)) = &mut self.fingerprinter else {
-            return Continue(seen::hash(state));
+            return Continue(storage::hash(state));
         };
         let (fingerprint, Space { sample, shared, .. }) =
             (fingerprinter.fingerprint(state), self.space);

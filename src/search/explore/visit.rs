@@ -20,7 +20,6 @@ use super::path::{self, Path};
 use super::shared::Traces;
 use super::space::{Pending, Space};
 use crate::search::model::Model;
-use crate::search::seen;
 
 impl<M: Model> Space<'_, M> {
     /// Tests the invariants and the `sometimes` properties. It breaks if an invariant fails.
@@ -159,7 +158,7 @@ impl<M: Model> Explorer<'_, M> {
                 continue;
             }
             if is_simple {
-                let (hash, state) = (seen::hash(&successor), successor);
+                let (hash, state) = (crate::storage::hash(&successor), successor);
                 if !self.recent.repeats(hash, &state) {
                     self.add(hash, Pending { state, place }, edge)?;
                 }

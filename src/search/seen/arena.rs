@@ -2,7 +2,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::hints::{self, HUGE_PAGE};
+use crate::storage::hints::{self, HUGE_PAGE};
 
 pub(crate) struct Arena<T> {
     /// All but the last hold `CHUNK` items.

@@ -5,9 +5,9 @@
 
 use std::mem;
 
-use super::hints::{self, Extent};
 use crate::search::limits::Monitor;
 use crate::search::model::Limit;
+use crate::storage::hints::{self, Extent};
 
 /// An empty slot. It sorts last, and so ends a probe.
 const EMPTY: u64 = u64::MAX;

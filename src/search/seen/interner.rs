@@ -1,10 +1,10 @@
 //! Numbers keys in the order in which they come: the keys in a list, and a hash table over them.
 
 use super::arena::Arena;
-use super::hints::Extent;
 use super::table::{NO_GUESS, Table, Vacancy};
 use crate::search::limits::Monitor;
 use crate::search::model::Limit;
+use crate::storage::hints::Extent;
 
 /// How many look-ups wait for memory together, at most.
 pub(crate) const BATCH: usize = 64;

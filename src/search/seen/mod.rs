@@ -6,9 +6,6 @@
 mod arena;
 mod fingerprint;
 mod fingerprint_set;
-mod hash;
-#[allow(unsafe_code)]
-mod hints;
 mod interner;
 mod recent;
 mod sample;
@@ -22,8 +19,6 @@ use crossbeam_utils::CachePadded;
 pub(crate) use self::arena::Arena;
 pub(crate) use self::fingerprint::{Fingerprinter, collision_chance};
 use self::fingerprint_set::FingerprintSet;
-pub(crate) use self::hash::hash;
-pub(crate) use self::hints::Extent;
 pub(crate) use self::interner::BATCH;
 use self::interner::Interner;
 pub(crate) use self::recent::Recent;
@@ -31,6 +26,8 @@ pub(crate) use self::sample::{Gap, Sample};
 use self::table::Table;
 use super::limits::{Monitor, lock};
 use super::model::Limit;
+use crate::storage::hash;
+use crate::storage::hints::Extent;
 
 /// Names a state in the seen set. It is packed, since there can be one for each transition.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

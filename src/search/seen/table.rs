@@ -4,7 +4,7 @@
 //! none. The others hold a *tag* from the hash, which spares most comparisons with other states. It
 //! never replaces the comparison with an equal one.
 
-use super::hints::{self, Extent};
+use crate::storage::hints::{self, Extent};
 
 /// Slots come in runs of this many. A probe starts at the front of a run, and seldom leaves it.
 const RUN: usize = 8;

@@ -1,11 +1,11 @@
-//! Hints to the processor and the kernel. They are the search's only `unsafe`, and change
+//! Hints to the processor and the kernel. They are the searches' only `unsafe`, and change
 //! no result.
 
 use std::mem::MaybeUninit;
 
 /// Starts to load the cache line at `address`, which need not be valid.
 #[inline]
-pub(super) fn prefetch<T>(address: *const T) {
+pub(crate) fn prefetch<T>(address: *const T) {
     #[cfg(all(target_arch = "x86_64", not(miri)))]
     // SAFETY: every x86-64 processor has SSE, and a prefetch never faults.
     unsafe {
@@ -25,29 +25,31 @@ pub(super) fn prefetch<T>(address: *const T) {
 }
 
 /// Where a table lies, or lay. It serves only to prefetch.
+#[cfg(feature = "search")]
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Extent {
     address: usize,
-    pub(super) len: usize,
+    pub(crate) len: usize,
 }
 
+#[cfg(feature = "search")]
 impl Extent {
-    pub(super) fn of<T>(items: &[T]) -> Self {
+    pub(crate) fn of<T>(items: &[T]) -> Self {
         let (address, len) = (items.as_ptr().addr(), items.len());
         Self { address, len }
     }
 
     #[inline]
-    pub(super) fn prefetch<T>(self, index: usize) {
+    pub(crate) fn prefetch<T>(self, index: usize) {
         prefetch(std::ptr::without_provenance::<T>(self.address).wrapping_add(index));
     }
 }
 
 /// The size of a huge page.
-pub(super) const HUGE_PAGE: usize = 2 << 20;
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
 
 /// The bytes from `address` to the start of the next huge page.
-pub(super) fn gap_to_huge_page<T>(address: *const T) -> usize {
+pub(crate) fn gap_to_huge_page<T>(address: *const T) -> usize {
     address.addr().wrapping_neg() % HUGE_PAGE
 }
 
@@ -55,7 +57,7 @@ pub(super) fn gap_to_huge_page<T>(address: *const T) -> usize {
 ///
 /// It asks once. Standing advice would outlast the allocation, and make whatever the allocator put
 /// there later take whole huge pages.
-pub(super) fn use_huge_pages<T>(memory: &[T]) {
+pub(crate) fn use_huge_pages<T>(memory: &[T]) {
     #[cfg(all(target_os = "linux", not(miri)))]
     {
         /// The `libc` crate has this only for glibc.
@@ -92,7 +94,7 @@ fn allows_huge_pages(folder: &std::path::Path) -> bool {
 
 /// [`use_huge_pages`] for memory that is about to be filled, which then needs no copy and no fault
 /// for each small page. The kernel moves only ranges that are in use, so this touches each.
-pub(super) fn prepare_huge_pages<T>(memory: &mut [MaybeUninit<T>]) {
+pub(crate) fn prepare_huge_pages<T>(memory: &mut [MaybeUninit<T>]) {
     let start = memory.as_mut_ptr().cast::<u8>();
     for offset in (gap_to_huge_page(start)..size_of_val(memory)).step_by(HUGE_PAGE) {
         // SAFETY: the byte lies within `memory`, which may hold anything.

@@ -1,0 +1,24 @@
+"""The deliberate faults in the search for shortest paths."""
+
+from fault import Edit
+
+EXPLORER, ROUNDS = "src/paths/explorer.rs", "src/paths/rounds.rs"
+SHARED, PACE = "src/paths/shared.rs", "src/paths/pace.rs"
+
+EDITS: list[Edit] = [
+    Edit("paths: the first goal ends the search", "src/paths/findings.rs",
+         "self.goal.is_none_or(|goal| total < goal.cost)", "{ _ = total; self.goal.is_none() }"),
+    Edit("paths: a cheaper way is dropped", "src/paths/store.rs",
+         "(node.cost < known.cost)", "(node.cost < known.cost && false)"),
+    Edit("paths: a round mixes levels", EXPLORER, "it.total > batch.lowest", "it.total < batch.lowest"),
+    Edit("paths: an overflow is not noted", EXPLORER, "self.has_overflowed = true;", ""),
+    Edit("paths: a deal forgets the goal's new id", SHARED, "goal.id = ids.of(goal.id);", "_ = goal;"),
+    Edit("paths: the last successors are not sifted", SHARED,
+         "sift(&mut unsifted, &stores).for_each(post);", ""),
+    Edit("paths: batches grow in a dive", PACE, "if is_diving ||", "if is_diving && false ||"),
+    Edit("paths: batches grow while they run ahead", PACE, "|| is_ahead", "|| is_ahead && false"),
+    Edit("paths: a slot moves among those that have not", "src/paths/table.rs",
+         "vacancy.0 / GROUP) > group", "vacancy.0 / GROUP) > group || true"),
+    Edit("paths: a thread's next bound is lost", "src/paths/deepening.rs",
+         "report.states.into_iter().for_each(|it| beyond.gather(it));", "_ = beyond;"),
+]  # fmt: skip

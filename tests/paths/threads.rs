@@ -1,0 +1,66 @@
+//! When threads start, and that they are gone at the end.
+
+use std::cell::OnceCell;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
+
+use pending_queue::paths::{PathSearch, Stopped};
+
+use crate::{CALLS, Space, TREE, panic_of};
+
+#[test]
+fn a_search_that_lasts_gets_help_unless_it_has_one_thread() {
+    let caller = thread::current().id();
+    for call in CALLS {
+        let had_help = AtomicBool::new(false);
+        let is_goal = &|_| {
+            had_help.fetch_or(thread::current().id() != caller, Relaxed);
+            false
+        };
+        let search = |threads| PathSearch::new([1]).threads(threads);
+        let search = |threads| search(threads).stop_when(|| had_help.load(Relaxed));
+        let space = Space { is_goal, ..TREE };
+        let alone = call.run(search(1).max_states(200_000), space);
+        assert_eq!(alone, Err(Stopped::MaxStates));
+        let helped = call.run(search(2).max_states(20_000_000), space);
+        assert_eq!(helped, Err(Stopped::Requested), "{call:?}");
+    }
+}
+
+#[test]
+fn a_small_search_starts_no_thread_however_slow_it_is() {
+    let caller = thread::current().id();
+    let is_goal = &|node| {
+        assert_eq!(thread::current().id(), caller);
+        thread::sleep(std::time::Duration::from_micros(200));
+        node == 31
+    };
+    for call in CALLS {
+        let found = call.run(PathSearch::new([1]).threads(4), Space { is_goal, ..TREE });
+        assert_eq!(found, Ok(Some(vec![1, 3, 7, 15, 31])));
+    }
+}
+
+#[test]
+fn a_closures_panic_reaches_the_caller_after_every_thread_has_ended() {
+    thread_local!(static HELD: OnceCell<Arc<()>> = const { OnceCell::new() });
+    let caller = thread::current().id();
+    for (call, on_helper) in CALLS.into_iter().flat_map(|it| [(it, false), (it, true)]) {
+        let alive = Arc::new(());
+        let is_goal = &|node| {
+            let is_helper = thread::current().id() != caller;
+            if is_helper {
+                HELD.with(|held| _ = held.get_or_init(|| Arc::clone(&alive)));
+            }
+            let has_help = Arc::strong_count(&alive) > 1;
+            assert!(!has_help || is_helper != on_helper, "as planned, at {node}");
+            false
+        };
+        let search = PathSearch::new([1]).threads(3).max_states(20_000_000);
+        let message = panic_of(|| call.run(search, Space { is_goal, ..TREE }));
+        assert!(message.starts_with("as planned"), "{call:?}: {message}");
+        assert_eq!(Arc::strong_count(&alive), 1);
+    }
+}
