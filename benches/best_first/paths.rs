@@ -18,14 +18,13 @@ pub fn scale() -> u32 {
     if is_measuring() { 20 } else { 10 }
 }
 
-/// Steele, Lea and Flood's generator, from seed 1. The grids' known answers depend on it.
+/// The generator, from seed 1. The grids' known answers depend on it.
 fn splitmix64() -> impl FnMut() -> u64 {
     let mut state = 1_u64;
     move || {
-        state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let x = (state ^ state >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        x ^ x >> 31
+        let number = harness::splitmix64(state);
+        state = state.wrapping_add(harness::SPLITMIX_STEP);
+        number
     }
 }
 

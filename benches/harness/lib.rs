@@ -78,6 +78,18 @@ pub fn thread_counts() -> impl Iterator<Item = usize> {
     iter::successors(Some(1), |&n| (n < cores()).then(|| cores().min(2 * n)))
 }
 
+/// What Steele, Lea and Flood's generator gives next, from `state`. Known answers depend on it.
+#[inline]
+pub fn splitmix64(state: u64) -> u64 {
+    let x = state.wrapping_add(SPLITMIX_STEP);
+    let x = (x ^ x >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    x ^ x >> 31
+}
+
+/// What [`splitmix64`] adds to its state for each number.
+pub const SPLITMIX_STEP: u64 = 0x9e37_79b9_7f4a_7c15;
+
 /// The sum of `0..count`.
 #[inline]
 pub fn sum_below(count: u64) -> u64 {

@@ -9,7 +9,7 @@ use crate::searches::{Counts, Search, join};
 const NOWHERE: u8 = 16;
 
 /// For each tile and square, the moves from there to the tile's home. Tile `n` belongs on square `n`.
-static DISTANCE: [[u8; 16]; 16] = {
+pub static DISTANCE: [[u8; 16]; 16] = {
     let (mut table, mut index) = ([[0; 16]; 16], 16_u8);
     while index != 0 {
         let (tile, square) = (index / 16, index % 16);

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from .programs import ROOT, output
 
-CRATES = ("pending-queue", "crossbeam-deque", "st3", "rayon", "chili", "stateright")
+CRATES = ("pending-queue", "crossbeam-deque", "st3", "rayon", "chili", "stateright", "pathfinding")
 # Other work may take this share of one core before a run is called disturbed.
 QUIET = 0.05
 

@@ -22,7 +22,7 @@ from .results import Run
 
 PASSES = 5
 # Unless told how many passes to make, a run starts none that would end after this many seconds.
-TIME_LIMIT = 14 * 60
+TIME_LIMIT = 19 * 60
 
 # Ids that a full run leaves out. `try` and `cargo bench` still measure them.
 LEFT_OUT = re.compile(

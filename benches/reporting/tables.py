@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from .results import Figure, Probe, Row, Run
+from .results import Figure, Probe, Ratio, Row, Run
 
 # The probes' headings, in the page's order. A probe that is not here comes last, under its name.
 HEADINGS = {
@@ -12,11 +12,16 @@ HEADINGS = {
     "steal": "A `pop` that has to steal",
     "short": "A run with almost no work",
     "expansions": "Expansions of a best-first search, over those with a `BinaryHeap`",
+    "paths-memory": "Peak memory of a search for a shortest path",
+    "paths-expansions": "Expansions of a search for a shortest path, over those of `pathfinding`",
     "search-memory": "Peak memory of a model check",
     "checkpoint": "Checkpoints: times over a plain search, and bytes for each state",
 }
 COLUMNS = ["workload", "ns", "best peer", "ratio", "range"]
 COLUMNS += ["no barrier", "over crossbeam", "over a loop"]
+PATHFINDING = "pathfinding"
+PATH_COLUMNS = ["workload", "`pathfinding` takes", "one thread", "range", "all cores", "range"]
+TIME_UNITS = ["ns", "µs", "ms", "s"]
 
 
 def summary(run: Run) -> str:
@@ -24,17 +29,48 @@ def summary(run: Run) -> str:
     parts = [
         "![Our throughput over that of the best peer, or of a sequential loop](performance.svg)",
         "## Against the best peer and a sequential loop",
-        best_peers(run),
+        queues_and_runs(run),
+        "## Shortest paths",
+        shortest_paths(run),
         table(["measured on", ""], run.setting.items(), numeric=()),
     ]
     return "\n\n".join(parts)
 
 
 def best_peers(run: Run) -> str:
+    return "\n\n".join(filter(None, [queues_and_runs(run), shortest_paths(run)]))
+
+
+def shortest_paths(run: Run) -> str:
+    """Our speed over that of `pathfinding`, on one thread and on all."""
+    rows = [
+        [
+            workload,
+            _scaled(row[PATHFINDING].median, 1000, TIME_UNITS),
+            *_over_pathfinding(row, "pending-1t"),
+            *_over_pathfinding(row, "pending-queue"),
+        ]
+        for workload, row in run.rows.items()
+        if PATHFINDING in row
+    ]
+    return table(PATH_COLUMNS, rows, numeric=range(1, len(PATH_COLUMNS))) if rows else ""
+
+
+def _over_pathfinding(row: Row, ours: str) -> list[str]:
+    return _ratio(row[ours].speed_over(row[PATHFINDING])) if ours in row else ["", ""]
+
+
+def _ratio(ratio: Ratio) -> list[str]:
+    """The median, in bold if we lost every pass, and the range."""
+    shown = f"**{ratio.median:.2f}**" if ratio.high < 1 else f"{ratio.median:.2f}"
+    return [shown, f"{ratio.low:.2f}–{ratio.high:.2f}"]
+
+
+def queues_and_runs(run: Run) -> str:
     rows = [
         [workload, _number(row[ours].median), *_peers(row, ours), _loops(row, ours)]
         for workload, row in run.rows.items()
-        if (ours := row.ours) and (row.best_peer(ours) or row.limit)
+        if (ours := row.ours) and (row.best_peer(ours) or row.limit) and PATHFINDING not in row
     ]
     return table(COLUMNS, rows, numeric=(1, *range(3, len(COLUMNS)))) if rows else ""
 
@@ -43,12 +79,10 @@ def _peers(row: Row, ours: str) -> list[str]:
     peer = row.best_peer(ours)
     if not peer:
         return [""] * 5
-    ratio = row[ours].speed_over(row[peer])
-    shown = f"**{ratio.median:.2f}**" if ratio.high < 1 else f"{ratio.median:.2f}"
     plain = next((name for name in row if name.endswith("-no-barrier")), None)
     no_barrier = _speed(row, plain, plain and row.best_peer(plain))
     crossbeam = _speed(row, ours, row.best_peer(ours, "crossbeam-"))
-    return [peer, shown, f"{ratio.low:.2f}–{ratio.high:.2f}", no_barrier, crossbeam]
+    return [peer, *_ratio(row[ours].speed_over(row[peer])), no_barrier, crossbeam]
 
 
 def _loops(row: Row, ours: str) -> str:
@@ -89,7 +123,7 @@ def _probe(name: str, cases: Probe) -> str:
 
 def _figure(found: Figure) -> str:
     if found.unit == "ns":
-        return _scaled(found.value, 1000, ["ns", "µs", "ms", "s"])
+        return _scaled(found.value, 1000, TIME_UNITS)
     if found.unit == "bytes":
         return _scaled(found.value, 1024, ["B", "KiB", "MiB"])
     return f"{found.value:.2f}×"
