@@ -3,7 +3,9 @@
 
 #![cfg(all(feature = "search", target_os = "linux", not(miri)))]
 
+use std::alloc::{GlobalAlloc, Layout, System};
 use std::fs;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use pending_queue::search::{Failure, Limit, Model, Property, Search, Verdict};
 use support::watched;
@@ -57,6 +59,93 @@ impl Model for Tree {
     }
 }
 
+/// A tree of states of 64 bytes, in which those up to `inner` have `width` children.
+struct Wide {
+    width: u64,
+    inner: u64,
+}
+
+impl Model for Wide {
+    type State = [u64; 8];
+    type Action = u32;
+
+    fn initial_states(&self) -> Vec<[u64; 8]> {
+        vec![[0; 8]]
+    }
+
+    fn actions(&self, state: &[u64; 8], actions: &mut Vec<u32>) {
+        if state[0] <= self.inner {
+            actions.extend(1..=self.width as u32);
+        }
+    }
+
+    fn apply(&self, state: &mut [u64; 8], &child: &u32) -> Result<(), Failure> {
+        state[0] = state[0]
+            .wrapping_mul(self.width + 1)
+            .wrapping_add(child.into());
+        Ok(())
+    }
+
+    fn is_end(&self, _: &[u64; 8]) -> bool {
+        true
+    }
+}
+
+static ALLOCATED: AtomicUsize = AtomicUsize::new(0);
+
+/// Counts all the bytes that are ever asked for.
+struct Counting;
+
+// SAFETY: every call goes to the system's allocator unchanged.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATED.fetch_add(layout.size(), Relaxed);
+        // SAFETY: the caller's promise.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        ALLOCATED.fetch_add(size, Relaxed);
+        // SAFETY: the caller's promise.
+        unsafe { System.realloc(memory, layout, size) }
+    }
+
+    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
+        // SAFETY: the caller's promise.
+        unsafe { System.dealloc(memory, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// A copy of the stack needs an allocation, so the bytes show how the copying grows.
+fn a_depth_first_search_does_not_copy_its_stack_again_and_again() {
+    let bytes = |width, inner, max_states| {
+        let before = ALLOCATED.load(Relaxed);
+        let search = Search::new().workers(1).depth_first().fingerprints();
+        let report = search.max_states(max_states).run(&Wide { width, inner });
+        assert!(report.states >= width.max(max_states % u64::MAX));
+        ALLOCATED.load(Relaxed) - before
+    };
+    assert!(bytes(160_000, 0, u64::MAX) < 6 * bytes(40_000, 0, u64::MAX));
+    assert!(bytes(32, u64::MAX, 400_000) < 6 * bytes(32, u64::MAX, 100_000));
+}
+
+fn one_visit_with_millions_of_successors_keeps_to_the_limit() {
+    const LIMIT: u64 = 100 << 20;
+    let model = Wide {
+        width: 5_000_000,
+        inner: u64::MAX,
+    };
+    fs::write("/proc/self/clear_refs", "5").unwrap();
+    let before = status("VmRSS:");
+    let report = Search::new().workers(2).max_memory(LIMIT).run(&model);
+    assert_eq!(report.verdict, Verdict::Incomplete(Limit::Memory));
+    let used = 100 * (status("VmHWM:") - before) / LIMIT;
+    assert!(used < 115, "{used}%");
+}
+
 /// A figure of `/proc/self/status`, in bytes.
 fn status(name: &str) -> u64 {
     let status = fs::read_to_string("/proc/self/status").unwrap();
@@ -104,5 +193,7 @@ fn a_search_keeps_to_its_memory_and_leaves_no_advice_behind() {
         small.size = 1000;
         assert!(Search::new().max_memory(LIMIT).run(&small).verdict.is_ok());
         assert_eq!(advised_mappings(), advised);
+        one_visit_with_millions_of_successors_keeps_to_the_limit();
+        a_depth_first_search_does_not_copy_its_stack_again_and_again();
     });
 }

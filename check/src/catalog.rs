@@ -11,7 +11,7 @@ use crate::models::two_phase_commit::TwoPhaseCommit;
 use crate::models::{Variant, dekker, message_passing, spin_lock, store_buffering, ticket_lock};
 
 use self::Switch::{Freeze, Liveness, Symmetry};
-use crate::command::Stop;
+use crate::exit::Stop;
 use crate::findings::{Findings, examine};
 use crate::runner::Runner;
 

@@ -13,7 +13,7 @@ use std::{env, fs, thread};
 
 use pending_queue::search::Cluster;
 
-use crate::command::{Exit, Stop};
+use crate::exit::{Exit, Stop};
 use crate::hosts;
 use crate::options::Options;
 

@@ -10,39 +10,13 @@ use pending_queue::search::Search;
 
 #[cfg(feature = "cluster")]
 use crate::cluster;
+pub use crate::exit::{Exit, Stop};
 use crate::findings::Conclusion;
 use crate::options::{self, Options, Request};
 use crate::output;
 use crate::progress::{ProgressLine, Screen};
 use crate::runner::Runner;
 use crate::signals;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Exit {
-    Ok = 0,
-    Violation = 1,
-    Usage = 2,
-    Incomplete = 3,
-    CannotWrite = 4,
-    #[cfg(feature = "cluster")]
-    ProcessFailed = 5,
-    /// What a shell reports for a process that Ctrl-C has killed.
-    Abandoned = 130,
-}
-
-/// An end without a report.
-pub struct Stop {
-    exit: Exit,
-    /// One line.
-    reason: String,
-}
-
-impl Stop {
-    pub(crate) fn new(exit: Exit, reason: impl ToString) -> Self {
-        let reason = reason.to_string().replace('\n', "\\n");
-        Self { exit, reason }
-    }
-}
 
 /// The program of this name.
 pub fn main(name: &'static str) -> ExitCode {

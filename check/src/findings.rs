@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::models::{Describe, Variable};
 use pending_queue::search::{Limit, Step, Trace, Verdict};
 
-use crate::command::{Exit, Stop};
+use crate::exit::{Exit, Stop};
 use crate::runner::Runner;
 
 pub struct Findings {

@@ -9,6 +9,7 @@ pub mod catalog;
 mod cluster;
 #[doc(hidden)]
 pub mod command;
+mod exit;
 mod findings;
 #[cfg(feature = "cluster")]
 #[doc(hidden)]

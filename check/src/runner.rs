@@ -5,7 +5,7 @@ use pending_queue::search::{Checkpoint, CheckpointError, Report, Search};
 #[cfg(feature = "cluster")]
 use pending_queue::search::{Cluster, ClusterError};
 
-use crate::command::{Exit, Stop};
+use crate::exit::{Exit, Stop};
 
 pub struct Runner<'a> {
     pub search: Search<'a>,

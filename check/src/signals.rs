@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use pending_queue::search::StopHandle;
 
-use crate::command::Exit;
+use crate::exit::Exit;
 
 static SEARCH: OnceLock<(StopHandle, Instant)> = OnceLock::new();
 

@@ -9,7 +9,7 @@ const CHAINS: usize = 256;
 
 /// A state on the path.
 #[derive(Clone)]
-struct Step<N> {
+struct Waypoint<N> {
     state: N,
     chain: usize,
     /// Its chain's entry in `Walk::deepest` before it came.
@@ -61,7 +61,7 @@ pub(super) enum Visit<N, C> {
 
 pub(super) struct Walk<N, C> {
     bound: C,
-    path: Vec<Step<N>>,
+    path: Vec<Waypoint<N>>,
     /// For each chain, the length of the path up to its deepest state, or 0 if it has none.
     deepest: Box<[usize; CHAINS]>,
     /// The last comes next.
@@ -163,7 +163,7 @@ impl<N: Eq + std::hash::Hash + Clone, C: Cost> Walk<N, C> {
     #[inline]
     fn go_on_to(&mut self, state: N, chain: usize) {
         let above = std::mem::replace(&mut self.deepest[chain], self.path.len() + 1);
-        self.path.push(Step {
+        self.path.push(Waypoint {
             state,
             chain,
             above,

@@ -27,7 +27,7 @@ const FIRST_NAP: Duration = Duration::from_millis(1);
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Step {
+pub(super) enum Rest {
     /// The member has spun or yielded.
     Spun,
     /// Park briefly, without arming the flag.
@@ -82,7 +82,7 @@ impl Backoff {
     }
 
     /// The step after a look that gave no item, or `None` once the time is up.
-    pub(super) fn next(&mut self, missed: bool) -> Option<Step> {
+    pub(super) fn next(&mut self, missed: bool) -> Option<Rest> {
         self.stepped = self.elapsed();
         if self.stepped >= self.timeout {
             return None;
@@ -91,13 +91,13 @@ impl Backoff {
         self.misses = self.misses.saturating_add(missed.into());
         Some(if self.stepped < SPIN && self.misses < SPIN_MISSES {
             self.spins.snooze();
-            Step::Spun
+            Rest::Spun
         } else if missed {
-            Step::Pause
+            Rest::Pause
         } else if (CHECKED || self.nap > FIRST_NAP) && self.may_sleep() {
-            Step::Sleep
+            Rest::Sleep
         } else {
-            Step::Nap
+            Rest::Nap
         })
     }
 

@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use super::backoff::{Backoff, Step};
+use super::backoff::{Backoff, Rest};
 use crate::raw::{Owner, Sleeper};
 use crate::sync::reach_if;
 use crate::{PendingQueue, WorkerId};
@@ -91,10 +91,10 @@ impl<T> Waiter<T> {
                 // After a miss, this member may be the last to have gone idle.
                 None if missed && source.look() == Look::Over => break Waited::Over,
                 None => break Waited::TimedOut,
-                Some(Step::Spun) => {}
-                Some(step) => {
+                Some(Rest::Spun) => {}
+                Some(rest) => {
                     let lane = source.lane().0;
-                    let park = || self.park(step, source, &mut backoff);
+                    let park = || self.park(rest, source, &mut backoff);
                     if self.sleeper.wait(lane, park) {
                         was_woken = true;
                         backoff.woken();
@@ -116,10 +116,10 @@ impl<T> Waiter<T> {
         waited
     }
 
-    /// Steps S2 to S4 of going to sleep, as far as `step` asks for them.
-    fn park<W>(&self, step: Step, source: &mut impl Source<W>, backoff: &mut Backoff) {
+    /// Steps S2 to S4 of going to sleep, as far as `rest` asks for them.
+    fn park<W>(&self, rest: Rest, source: &mut impl Source<W>, backoff: &mut Backoff) {
         let parker = self.sleeper.parker();
-        if step == Step::Pause {
+        if rest == Rest::Pause {
             if !source.is_over() {
                 backoff.pause(parker);
             }
@@ -128,7 +128,7 @@ impl<T> Waiter<T> {
         source.share();
         let shared = self.queue.raw.shared();
         shared.sleepers.arm();
-        let guarded = step == Step::Sleep && shared.sleepers.guard(&shared.barrier);
+        let guarded = rest == Rest::Sleep && shared.sleepers.guard(&shared.barrier);
         while source.look() == Look::Nothing {
             if !guarded {
                 return backoff.nap(parker);

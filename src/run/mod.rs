@@ -7,7 +7,7 @@ mod crew;
 mod fairness;
 mod handles;
 mod idle;
-pub(crate) mod joined;
+mod joined;
 pub(crate) mod levels;
 mod member;
 mod next;

@@ -3,11 +3,12 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::explore::{Alone, Result, Run};
-use super::judge;
-use super::launch::{Launch, Request};
+use super::explore::{Alone, Names, Traces, TypedSpace};
 use super::limits::{Listener, Settings, StopHandle};
-use super::model::{Model, Progress, Report};
+use super::model::{Model, Progress, Report, Verdict};
+use super::session::{BoxedReport, Request, Session, attempt, on_large_stack, unbegun};
+
+const NOT_DETERMINISTIC: &str = "the model is not deterministic: it did not repeat a transition";
 
 /// Sets up a search and runs it. By default it is breadth-first, keeps whole states, and has a
 /// worker for each core and no limits.
@@ -185,6 +186,7 @@ impl<'a> Search<'a> {
     /// Makes a panic in the visit of a state a [`Fault::Panic`](super::Fault::Panic), with a trace.
     /// That covers the model's actions and properties, `is_end`, `actor` and `canonicalize`.
     ///
+    /// A panic in a state's own `Eq`, `Hash` or `Clone` may instead be raised again, as it is.
     /// The panic hook still runs, and runs again when the trace is built.
     ///
     /// ```
@@ -221,16 +223,27 @@ impl<'a> Search<'a> {
     /// but for those that [`catch_panics`](Self::catch_panics) takes. It also panics if the model does
     /// not repeat itself when a trace is rebuilt.
     pub fn run<M: Model>(self, model: &M) -> Report<M::State, M::Action> {
-        let report = self.0.run(model, None, &mut alone);
-        *report.expect("only a log or a peer can fail")
+        *on_large_stack::<M, _>(self.0, |request| search_alone(request, model))
     }
 }
 
-fn alone(launch: &Launch<'_>) -> Result<()> {
-    launch.conduct(launch.setup(&Alone), &|shared, members| {
-        let (peers, log) = (&Alone, None);
-        judge::search(Run { shared, peers, log }, members)
-    })
+fn search_alone<M: Model>(request: &Request<'_>, model: &M) -> BoxedReport<M> {
+    let session = match Session::start(request, Names::of(model)) {
+        Ok(session) => session,
+        Err(refusal) => return unbegun(Verdict::Refused(refusal)),
+    };
+    let _watchdog = session.monitor.watch();
+    let mut setup = session.setup(&Alone, Traces::Parents);
+    let report = loop {
+        let space = TypedSpace::new(model, setup, None);
+        match attempt(&space, &Alone, None, None) {
+            Ok(Some(report)) => break report,
+            Ok(None) => setup.is_symmetric = true,
+            // Nothing else can fail without a checkpoint or a cluster.
+            Err(_) => panic!("{NOT_DETERMINISTIC}"),
+        }
+    };
+    session.finish(report)
 }
 
 impl Default for Search<'_> {

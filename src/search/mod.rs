@@ -69,40 +69,37 @@
 
 // The layers, from the top down. Each imports only those below it.
 //
-// * `cluster` and `checkpoint` plug into the level loop, through `explore::seams`.
-// * `builder` and `launch` choose the parts of a search, and start it.
-// * `judge` checks goals and liveness, and gives the one verdict.
-// * `explore` has the one level loop, the depth-first loop, and what a worker does with a state.
+// * `cluster` and `checkpoint` each have a way to run a search, and what that plugs into the loop.
+// * `builder` has the settings and the plain way to run, and `session` the steps that all ways share.
+// * `properties` checks goals and liveness, and gives the one verdict.
+// * `explore` has the two loops, and what a worker does with a state.
 // * `seen` has the tables and fingerprints, and `limits` time, memory, stops and progress.
-// * `model` is what a user writes and gets back.
+// * `model` is what a user writes and gets back, and `error` why there may be no report.
 
 #![deny(unsafe_code)]
-#![cfg_attr(
-    not(feature = "cluster"),
-    allow(
-        dead_code,
-        unused_imports,
-        reason = "some seams have nothing plugged in"
-    )
-)]
 
 mod builder;
 #[cfg(feature = "checkpoint")]
 mod checkpoint;
 #[cfg(feature = "cluster")]
 mod cluster;
+mod error;
 mod explore;
-mod judge;
-mod launch;
 mod limits;
 mod model;
+mod properties;
 mod seen;
+mod session;
 
 pub use builder::Search;
 #[cfg(feature = "checkpoint")]
-pub use checkpoint::{Checkpoint, CheckpointError};
+pub use checkpoint::Checkpoint;
 #[cfg(feature = "cluster")]
-pub use cluster::{Cluster, ClusterError};
+pub use cluster::Cluster;
+#[cfg(feature = "checkpoint")]
+pub use error::CheckpointError;
+#[cfg(feature = "cluster")]
+pub use error::ClusterError;
 pub use limits::StopHandle;
 pub use model::{Failure, Fault, Limit, Model, Progress, Property, Refusal, Report};
 pub use model::{Step, Trace, Verdict, Violation, Witness, ensure};

@@ -9,6 +9,7 @@ use std::time::Duration;
 use pending_queue::search::CheckpointError::{self, *};
 use pending_queue::search::{Checkpoint, Failure, Model, Search};
 use serde::{Deserialize, Serialize};
+use support::flawed::Wordy;
 use support::flawed::{Oddity, Rare};
 use tempfile::{TempDir, tempdir};
 
@@ -328,4 +329,20 @@ fn neither_a_time_limit_nor_slow_visits_hide_an_edit_to_the_last_level() {
         edited.run(search.workers(1), folder.path())
     });
     assert!(error.to_string().contains("does not behave"), "{error}");
+}
+
+#[test]
+fn a_failure_whose_message_varies_is_not_taken_for_another_search() {
+    let folder = tempfile::tempdir().unwrap();
+    let checkpoint = Checkpoint::new(folder.path(), "wordy");
+    let report = Search::new().run_with_checkpoint(&Wordy::default(), &checkpoint);
+    Wordy::assert_is_caught_in(&report.unwrap());
+}
+
+#[test]
+fn an_error_of_the_system_is_among_the_sources() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let checkpoint = Checkpoint::new(file.path().join("below a file"), "wordy");
+    let error = Search::new().run_with_checkpoint(&Wordy::default(), &checkpoint);
+    assert!(support::has_system_error(&error.unwrap_err()));
 }

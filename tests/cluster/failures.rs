@@ -208,3 +208,36 @@ fn a_process_that_pauses_holds_its_senders_back() {
         assert!(ahead < 10_000, "{ahead}");
     });
 }
+
+#[test]
+fn a_rank_that_has_finished_its_share_of_a_level_passes_on_its_stop() {
+    const LEVEL: u16 = 200;
+    let searches = [Search::new().workers(1), Search::new().workers(1)];
+    let stop = searches[0].stop_handle();
+    let visits = AtomicU64::new(0);
+    // Rank 1 dawdles in one level. After half a second of that, rank 0 is long since waiting.
+    let dawdle = |[x, y]: [u16; 2]| {
+        if x + y == LEVEL {
+            thread::sleep(Duration::from_millis(100));
+            if visits.fetch_add(1, Relaxed) == 5 {
+                stop.stop();
+            }
+        }
+    };
+    let ranks = searches.into_iter().zip(crate::clusters(2)).enumerate();
+    let outcomes = support::concurrently(ranks, |(rank, (search, cluster))| {
+        let quick = &|_| {};
+        search.run_on(
+            &Grid(2 * LEVEL, if rank == 1 { &dawdle } else { quick }),
+            cluster,
+        )
+    });
+    for outcome in outcomes {
+        assert_eq!(
+            outcome.unwrap().verdict,
+            Verdict::Incomplete(Limit::Stopped)
+        );
+    }
+    // Its share is about 100 states.
+    assert!(visits.into_inner() < 50);
+}

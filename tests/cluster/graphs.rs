@@ -52,7 +52,7 @@ fn small_graphs_end_in_every_way() {
 }
 
 #[test]
-fn large_graphs_fill_parcels_and_log_anchors() {
+fn large_graphs_fill_packets_and_log_anchors() {
     watched(|| {
         for seed in 0..16 {
             println!("seed {seed}");

@@ -4,6 +4,7 @@ use pending_queue::search::{
     CheckpointError, ClusterError, Failure, Fault, Model, Refusal, Search, Verdict,
 };
 use serde::{Deserialize, Serialize};
+use support::flawed::Wordy;
 use support::flawed::{Oddity, Rare, Twins};
 use support::watched;
 
@@ -118,4 +119,22 @@ fn a_panic_that_is_caught_is_the_verdict_of_all() {
             }
         }
     });
+}
+
+#[test]
+fn a_failure_whose_message_varies_is_reported_by_all() {
+    let model = Wordy::default();
+    for report in together(2, |_, cluster| Search::new().run_on(&model, cluster)) {
+        Wordy::assert_is_caught_in(&report.unwrap());
+    }
+}
+
+#[test]
+fn an_error_of_the_system_is_among_the_sources() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let checkpoint = pending_queue::search::Checkpoint::new(file.path().join("below"), "grid");
+    let errors = together(1, |_, cluster| {
+        crate::walk(5, cluster.checkpoint(checkpoint.clone()))
+    });
+    assert!(support::has_system_error(errors[0].as_ref().unwrap_err()));
 }

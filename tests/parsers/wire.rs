@@ -30,7 +30,7 @@ const CHANNEL: usize = 5;
 /// A carrier's message. If this falls behind, the cases without an edit fail.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 enum Message {
-    Parcel {
+    Packet {
         from: u64,
         round: u64,
         bytes: Vec<u8>,
@@ -40,6 +40,7 @@ enum Message {
         bytes: u64,
     },
     Heartbeat,
+    Interruption(u64),
     Failure {
         rank: u64,
         reason: String,
@@ -63,8 +64,8 @@ enum Plan<'b> {
         at: usize,
         bits: u8,
     },
-    /// Lets so many parcels pass, and edits as the bytes say.
-    Parcels {
+    /// Lets so many packets pass, and edits as the bytes say.
+    Packets {
         after: usize,
         choices: &'b [u8],
     },
@@ -77,8 +78,8 @@ struct Record {
     /// Whether some message has changed.
     is_edited: bool,
 
-    /// The parcels in each direction.
-    parcels: [Vec<Vec<u8>>; 2],
+    /// The packets in each direction.
+    packets: [Vec<Vec<u8>>; 2],
     is_over: bool,
 }
 
@@ -109,7 +110,7 @@ pub fn check(input: &mut Input<'_>) -> Reached {
             at: input.below(SIGNED[side]),
             bits: input.pick(&[0, 1, 0x80, 0xff]),
         },
-        _ => Plan::Parcels {
+        _ => Plan::Packets {
             after: input.below(64),
             choices: input.0,
         },
@@ -148,8 +149,8 @@ pub fn check(input: &mut Input<'_>) -> Reached {
             "a second greeting works"
         }
         _ if !record.is_edited => "the relay changes nothing",
-        _ if outcomes.iter().all(Result::is_ok) => "an edited parcel passes",
-        _ => "an edited parcel is refused",
+        _ if outcomes.iter().all(Result::is_ok) => "an edited packet passes",
+        _ => "an edited packet is refused",
     }])
 }
 
@@ -203,10 +204,10 @@ fn relay(
                 let record = &mut *record.lock().unwrap();
                 for (_, message) in &mut batch.data {
                     let before = message.clone();
-                    plan.apply(message, &record.parcels[1 - side]);
+                    plan.apply(message, &record.packets[1 - side]);
                     record.is_edited |= *message != before;
-                    if let Message::Parcel { bytes, .. } = before {
-                        record.parcels[side].push(bytes);
+                    if let Message::Packet { bytes, .. } = before {
+                        record.packets[side].push(bytes);
                     }
                 }
                 batch.into_bytes(&mut body);
@@ -221,9 +222,9 @@ fn relay(
 }
 
 impl Plan<'_> {
-    /// `opposite` went the other way. Such a parcel has a right sum, and states of the wrong rank.
+    /// `opposite` went the other way. Such a packet has a right sum, and states of the wrong rank.
     fn apply(&mut self, message: &mut Message, opposite: &[Vec<u8>]) {
-        let (Self::Parcels { after, choices }, Message::Parcel { from, round, bytes }) =
+        let (Self::Packets { after, choices }, Message::Packet { from, round, bytes }) =
             (&mut *self, &mut *message)
         else {
             return;
@@ -262,7 +263,7 @@ impl Plan<'_> {
             _ => edit::bytes(&mut input, bytes),
         }
         *self = match input.one_in(3) {
-            true => Self::Parcels {
+            true => Self::Packets {
                 after: input.below(8),
                 choices: input.0,
             },

@@ -7,6 +7,7 @@ use std::thread;
 
 use pending_queue::search::{Failure, Fault, Model, Property, Refusal, Search, Verdict};
 use support::flawed::Twins;
+use support::flawed::Wordy;
 use support::watched;
 
 use crate::{WORKERS, graph, path, tree};
@@ -242,4 +243,77 @@ fn initial_states_are_checked_before_anything_else() {
     assert_eq!(fault(Search::new(), vec![3]), broken);
     let limited = Search::new().depth_first().max_states(2);
     assert_eq!(fault(limited, vec![0, 1, 2]), Fault::Deadlock);
+}
+
+#[test]
+fn a_failure_whose_message_varies_is_reported() {
+    for search in crate::modes() {
+        Wordy::assert_is_caught_in(&search.run(&Wordy::default()));
+    }
+}
+
+/// Its `canonicalize` changes 21 and panics at 7.
+struct Lopsided {
+    initial: [u32; 2],
+    bad: u32,
+}
+
+impl Model for Lopsided {
+    type State = u32;
+    type Action = ();
+
+    fn initial_states(&self) -> Vec<u32> {
+        self.initial.to_vec()
+    }
+
+    fn actions(&self, _: &u32, _: &mut Vec<()>) {}
+
+    fn apply(&self, _: &mut u32, (): &()) -> Result<(), Failure> {
+        Ok(())
+    }
+
+    fn is_end(&self, _: &u32) -> bool {
+        true
+    }
+
+    fn invariants(&self) -> Vec<Property<'_, u32>> {
+        vec![Property::new("good", |&state| state != self.bad)]
+    }
+
+    fn canonicalize(&self, state: &mut u32) {
+        assert!(*state != 7, "seven");
+        *state = 12;
+    }
+}
+
+#[test]
+fn a_panic_at_an_initial_state_is_caught_with_symmetry_too() {
+    let faults = [
+        (0, Fault::Panic("seven".into())),
+        (7, Fault::Invariant("good".into())),
+    ];
+    for initial in [[21, 7], [7, 21]] {
+        for (bad, fault) in &faults {
+            for search in crate::modes() {
+                let model = Lopsided { initial, bad: *bad };
+                let report = search.workers(1).catch_panics().run(&model);
+                let violation = report.verdict.violation().expect("7 is at fault");
+                assert_eq!((&violation.fault, violation.trace.initial), (fault, 7));
+                assert!(violation.replays_on(&model));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_panic_in_a_states_own_eq_is_raised_as_itself() {
+    let model = crate::Share {
+        number: 0,
+        panics_at: std::sync::Arc::new(9_001),
+    };
+    for workers in [1, 4] {
+        let search = Search::new().workers(workers).catch_panics();
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| search.run(&model).states));
+        assert_eq!(outcome.unwrap_err().downcast_ref(), Some(&"in eq"));
+    }
 }

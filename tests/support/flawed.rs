@@ -174,3 +174,43 @@ impl Oddity {
         }
     }
 }
+
+/// It counts up from 0, and fails at 5 with a message that is never the same.
+#[derive(Default)]
+pub struct Wordy(std::sync::atomic::AtomicU32);
+
+impl Model for Wordy {
+    type State = u32;
+    type Action = ();
+
+    fn initial_states(&self) -> Vec<u32> {
+        vec![0]
+    }
+
+    fn actions(&self, _: &u32, actions: &mut Vec<()>) {
+        actions.push(());
+    }
+
+    fn apply(&self, count: &mut u32, (): &()) -> Result<(), Failure> {
+        *count += 1;
+        if *count < 5 {
+            return Ok(());
+        }
+        let call = self.0.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+        Err(Failure::new(format!("failure {call}")))
+    }
+}
+
+impl Wordy {
+    #[track_caller]
+    pub fn assert_is_caught_in(report: &pending_queue::search::Report<u32, ()>) {
+        let violation = report.verdict.violation().expect("it fails");
+        assert!(
+            violation
+                .fault
+                .to_string()
+                .starts_with("assertion failed: failure ")
+        );
+        assert_eq!(violation.trace.steps.len(), 5);
+    }
+}

@@ -166,3 +166,10 @@ impl Ledger {
         }
     }
 }
+
+/// Whether `error`, or any of its sources, is one that the system gave.
+pub fn has_system_error(error: &(dyn std::error::Error + 'static)) -> bool {
+    let sources = std::iter::successors(Some(error), |error| error.source());
+    let mut io_errors = sources.filter_map(|error| error.downcast_ref::<std::io::Error>());
+    io_errors.any(|error| error.raw_os_error().is_some())
+}

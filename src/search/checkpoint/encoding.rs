@@ -4,8 +4,9 @@ use postcard::ser_flavors::Flavor;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::error::{CheckpointError, Result, other_search};
-use crate::search::explore::{self, Codec, Member, Pile, Shared};
+use crate::search::error;
+use crate::search::error::checkpoint::{CheckpointError, Result, other_search};
+use crate::search::explore::{Batch, Codec, Shared, WorkerState, Workers};
 
 /// Even a worker that trusts serde reads back each of its first states, and then one in so many.
 const ALWAYS_READ_BACK: u64 = 256;
@@ -61,38 +62,38 @@ pub(crate) struct Writer {
 
 impl Writer {
     /// Nothing is known yet of the size of the states.
-    pub(crate) fn start(member: &mut Member<'_>) {
-        let notes = member.notes();
-        notes.piece_len = notes.piece_len.min(FIRST_FRAME_STATES);
+    pub(crate) fn start(workers: &mut Workers<'_>) {
+        for worker in workers {
+            worker.batch_len = worker.batch_len.min(FIRST_FRAME_STATES);
+        }
     }
 
     /// Adds a state to the frame, if it comes back equal. One that did not would be visited changed.
     #[inline]
     pub(crate) fn put(
         &mut self,
-        member: &Member<'_>,
-        pile: Pile,
+        batch: &Batch<'_>,
         index: usize,
         shared: &Shared<'_>,
-    ) -> explore::Result<()> {
+    ) -> error::Result<()> {
         let start = self.frame.len();
-        member.write(pile, index, &mut self.frame)?;
+        batch.write(index, &mut self.frame)?;
         self.written += 1;
         let is_sampled = self.written <= ALWAYS_READ_BACK || self.written % READ_BACK_PERIOD == 0;
         if shared.settings.trusts_serde && !is_sampled {
             return Ok(());
         }
-        Err(match member.is_read_as(pile, index, &self.frame[start..]) {
+        Err(match batch.is_read_as(index, &self.frame[start..]) {
             Ok(true) => return Ok(()),
             Ok(false) => CheckpointError::Encoding(CHANGED.to_owned()).into(),
             Err(_) => unfit("it cannot be read back").into(),
         })
     }
 
-    /// Sizes the member's next pieces by the frame, which has so many states.
-    pub(crate) fn pace(&self, member: &mut Member<'_>, states: usize, shared: &Shared<'_>) {
+    /// Sizes the worker's next batches by the frame, which has so many states.
+    pub(crate) fn pace(&self, worker: &mut WorkerState, states: usize, shared: &Shared<'_>) {
         let fitting = states * FRAME_BYTES / self.frame.len();
-        member.notes().piece_len = fitting.clamp(1, shared.piece_len);
+        worker.batch_len = fitting.clamp(1, shared.batch_len);
     }
 }
 

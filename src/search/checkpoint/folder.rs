@@ -8,7 +8,7 @@ use fs4::{FileExt, TryLockError};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::encoding::{decode, encode};
-use super::error::{At, CheckpointError, Result, damaged, other_search};
+use crate::search::error::checkpoint::{At, CheckpointError, Result, damaged, other_search};
 
 const FRAMES: &str = "frames";
 const SAVES: &str = "saves";

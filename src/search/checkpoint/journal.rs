@@ -15,8 +15,8 @@ use std::sync::{Mutex, MutexGuard};
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::error::{At, CheckpointError, Result, damaged};
 use super::folder::{self, Locked, Mark, Saves};
+use crate::search::error::checkpoint::{At, CheckpointError, Result, damaged};
 use crate::search::limits::lock;
 
 /// A frame starts with its checksum and its length.

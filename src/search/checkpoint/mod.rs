@@ -3,7 +3,6 @@
 //! `single` is the log of one process. A cluster has its own, on the other modules.
 
 pub(super) mod encoding;
-mod error;
 pub(super) mod folder;
 mod journal;
 pub(super) mod resume;
@@ -16,15 +15,13 @@ use std::time::Duration;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub use self::error::CheckpointError;
-pub(super) use self::error::{damaged, from_abort, other_search};
-use self::saver::{Layout, Saver};
-use self::single::{Single, Store};
+use self::single::{SingleLog, SingleSaves};
 use super::builder::Search;
-use super::explore::{self, Alone, Run, Setup, Traces};
-use super::judge;
-use super::launch::Launch;
-use super::model::{Model, Report};
+use super::error::checkpoint::not_repeated;
+use super::error::{CheckpointError, Error, Result};
+use super::explore::{Alone, Names, Traces, TypedSpace};
+use super::model::{Model, Report, Verdict};
+use super::session::{BoxedReport, Request, Session, attempt, on_large_stack, unbegun};
 
 /// Where a search saves itself, and how often. See [`Search::run_with_checkpoint`].
 #[derive(Clone, Debug)]
@@ -110,42 +107,44 @@ impl Search<'_> {
         self,
         model: &M,
         checkpoint: &Checkpoint,
-    ) -> Result<Report<M::State, M::Action>, CheckpointError>
+    ) -> std::result::Result<Report<M::State, M::Action>, CheckpointError>
     where
         M: Model<State: Serialize + DeserializeOwned>,
     {
-        let report = (self.0).run(model, Some(encoding::codec()), &mut |it| {
-            search(it, checkpoint)
-        });
-        Ok(*report.map_err(|abort| from_abort(abort).expect("only the checkpoint can fail"))?)
+        match on_large_stack::<M, _>(self.0, |request| search(request, model, checkpoint)) {
+            Ok(report) => Ok(*report),
+            Err(Error::Checkpoint(error)) => Err(error),
+            Err(Error::NotRepeated) => Err(not_repeated()),
+            #[cfg(feature = "cluster")]
+            Err(Error::Cluster(_)) => unreachable!("this process is alone"),
+        }
     }
 }
 
-fn search(launch: &Launch<'_>, checkpoint: &Checkpoint) -> explore::Result<()> {
-    if launch.settings.depth_first {
+fn search<M>(request: &Request<'_>, model: &M, checkpoint: &Checkpoint) -> Result<BoxedReport<M>>
+where
+    M: Model<State: Serialize + DeserializeOwned>,
+{
+    let session = match Session::start(request, Names::of(model)) {
+        Ok(session) => session,
+        Err(refusal) => return Ok(unbegun(Verdict::Refused(refusal))),
+    };
+    if session.settings.depth_first {
         return Err(CheckpointError::DepthFirst.into());
     }
-    let layout = Layout {
-        folder: checkpoint.folder.clone(),
-        role: None,
-        is_seal: Store::is_seal,
+    let saves = SingleSaves::open(checkpoint, &session)?;
+    let _watchdog = session.monitor.watch();
+    let mut setup = session.setup(&Alone, Traces::Log);
+    setup.is_symmetric = saves.is_symmetric();
+    let report = loop {
+        let space = TypedSpace::new(model, setup, Some(encoding::codec()));
+        let log = SingleLog::new(&saves, &space);
+        match attempt(&space, &Alone, None, Some(&log))? {
+            Some(report) => break report,
+            None => setup.is_symmetric = true,
+        }
     };
-    let saver = Saver::open(checkpoint, layout, launch, &Alone)?;
-    let (store, saved) = Store::open(&saver.journal)?;
-    let setup = Setup {
-        traces: Traces::Log,
-        is_symmetric: saved
-            .as_ref()
-            .is_some_and(|saved| saved.summary.is_symmetric),
-        ..launch.setup(&Alone)
-    };
-    launch.conduct(setup, &|shared, members| {
-        let fresh = Store::new(&saver.journal);
-        let saved = (saved.as_ref()).filter(|it| it.summary.is_symmetric == shared.is_symmetric);
-        let log = Single::new(shared, &saver, saved.map_or(&fresh, |_| &store), saved);
-        let (peers, log) = (&Alone, Some(&log as _));
-        judge::search(Run { shared, peers, log }, members)
-    })
+    Ok(session.finish(report))
 }
 
 #[cfg(doctest)]

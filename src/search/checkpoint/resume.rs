@@ -3,17 +3,18 @@
 //! Nothing here writes to the folder.
 
 use std::collections::HashSet;
-use std::mem;
 use std::ops::Range;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
+use std::{iter, mem};
 
-use super::error::other_search;
-use crate::search::explore::{Abort, Member, Piece, Pile, Place, Result, Run, Sight, Spot};
-use crate::search::explore::{Standing, Status, Stretch};
-use crate::search::judge;
+use crate::search::error::checkpoint::other_search;
+use crate::search::error::{Error, Result};
+use crate::search::explore::{Batch, Engine, Finding, FindingKind, Label, LevelState, Log, Origin};
+use crate::search::explore::{Task, Totals, WorkerState, Workers};
 use crate::search::limits::lock;
+use crate::search::properties;
 use crate::search::seen::Storage;
 
 /// The first states are visited again, and then one in this many, or fewer in a large search.
@@ -25,23 +26,22 @@ const SPARE_TIME: Duration = Duration::from_millis(250);
 
 /// The saved states of one process, in *blocks* of one depth each. Their depths never fall.
 pub(crate) trait Archive: Sync {
-    /// Opens a block's states, with their depths and paths.
-    fn read(&self, member: &mut Member<'_>, block: u64) -> Result<()>;
+    fn read(&self, block: usize) -> Result<Batch<'_>>;
 
-    fn is_visited(&self, place: &Place) -> bool;
+    fn is_visited(&self, label: &Label) -> bool;
 
     /// Is told whether each goal and each liveness property holds in a visited state.
-    fn note_marks(&self, _place: &Place, _marks: &[bool]) {}
+    fn note_marks(&self, _label: &Label, _marks: &[bool]) {}
 
-    /// Is shown the states that a member has found, which have their ids.
-    fn note_found(&self, _member: &mut Member<'_>) {}
+    /// Is shown the labels of states that have got their ids.
+    fn note_found(&self, _labels: &[Label]) {}
 }
 
 /// What a save says.
 pub(crate) struct Contents {
-    pub(crate) blocks: u64,
+    pub(crate) blocks: usize,
     /// The last so many blocks are the frontier, which is kept in memory.
-    pub(crate) frontier_blocks: u64,
+    pub(crate) frontier_blocks: usize,
     /// The states of this process that are to be visited, but stay on disk until then.
     pub(crate) left_on_disk: u64,
     /// The level that is being visited. This and the rest are of all the processes.
@@ -53,9 +53,10 @@ pub(crate) struct Contents {
     pub(crate) transitions: u64,
 }
 
-struct Resumption<'r> {
-    run: Run<'r>,
+struct Resumption<'r, 's> {
+    engine: Engine<'s>,
     archive: &'r dyn Archive,
+    log: &'r dyn Log,
     contents: &'r Contents,
     /// The plain hashes of the initial states.
     initial: HashSet<u64>,
@@ -69,7 +70,7 @@ struct Resumption<'r> {
 /// A state that is to be visited again.
 struct Sample {
     reason: Reason,
-    block: u64,
+    block: usize,
     index: usize,
 }
 
@@ -80,236 +81,233 @@ enum Reason {
     Spare,
 }
 
-type Job<'j> = dyn Fn(&mut Member<'_>, u64) -> Result<()> + Sync + 'j;
+/// Gives a worker some candidates, given the job's number.
+type Job<'j> = dyn Fn(usize, &mut WorkerState) -> Result<()> + Sync + 'j;
 
 /// Gives `out` the frontier that is kept in memory. If the result `is_over`, a limit or a collision
 /// has cut this short, and the search must go no further.
-pub(crate) fn resume(
-    run: Run<'_>,
-    members: &mut Vec<Member<'_>>,
+pub(crate) fn resume<'s>(
+    engine: Engine<'s>,
     archive: &dyn Archive,
+    log: &dyn Log,
+    workers: &mut Workers<'_>,
     contents: &Contents,
-    out: &mut dyn FnMut(Piece),
-) -> Result<Standing> {
-    let (shared, counts) = (run.shared, &run.shared.counts);
-    let mut initial = HashSet::new();
-    for index in 0..shared.initial_states {
-        members[0].open_initial(index);
-        initial.insert(members[0].hash());
-        members[0].truncate(Pile::Open, 0);
-    }
-    let (loaded, samples, depths) = Default::default();
+    out: &mut dyn FnMut(Task<'s>),
+) -> Result<LevelState> {
+    let shared = engine.shared;
+    let initial_state = |index| {
+        engine
+            .space
+            .initial_state(index, Label::new(0, Origin::Initial))
+    };
     let resumption = Resumption {
-        run,
+        engine,
         archive,
+        log,
         contents,
-        initial,
-        loaded,
-        samples,
-        depths,
+        initial: (0..shared.initial_states)
+            .map(|it| initial_state(it).hash(0))
+            .collect(),
+        loaded: AtomicU64::new(0),
+        samples: Mutex::default(),
+        depths: Mutex::default(),
     };
     // What happens here has been recorded before.
-    let recorders = Vec::from_iter(members.iter_mut().map(|it| it.notes().recorder.take()));
-    let unvisited = resumption.load_all(members, out)? + contents.left_on_disk;
-    let total = resumption.test_model(members)?;
-    for (member, recorder) in members.iter_mut().zip(recorders) {
-        member.notes().recorder = recorder;
-        if total.is_over {
+    let recorders = Vec::from_iter(workers.iter_mut().map(|worker| worker.recorder.take()));
+    let unvisited = resumption.load_all(workers, out)? + contents.left_on_disk;
+    let totals = resumption.test_model(workers)?;
+    for (worker, recorder) in workers.iter_mut().zip(recorders) {
+        worker.recorder = recorder;
+        if totals.is_over {
             // Their anchors may be missing.
-            member.notes().witnesses.clear();
+            worker.witnesses.clear();
         }
     }
+
+    // The counts go on from the save's. Rank 0 makes up whatever the sums lack.
+    let counts = &shared.counts;
+    counts.transitions.store(0, Relaxed);
     if shared.partition.rank == 0 {
-        counts
-            .found
-            .fetch_add(contents.states.wrapping_sub(total.found), Relaxed);
+        (counts.found).fetch_add(contents.states.wrapping_sub(totals.found), Relaxed);
+        counts.transitions.store(contents.transitions, Relaxed);
     }
-    let transitions = if shared.partition.rank == 0 {
-        contents.transitions
-    } else {
-        0
-    };
-    counts.transitions.store(transitions, Relaxed);
     (counts.visited).store(shared.found().saturating_sub(unvisited), Relaxed);
-    let total = Status::gather(run, &mut Vec::from_iter(members))?;
-    let mut standing = Standing::new(shared, total, contents.depth, contents.entered);
-    standing.resumed = contents.states;
-    Ok(standing)
+    let totals = Totals::gather(engine, workers, false)?;
+    let mut level = LevelState::enter(shared, totals, contents.depth, contents.entered);
+    level.resumed = contents.states;
+    Ok(level)
 }
 
-impl Resumption<'_> {
+impl<'s> Resumption<'_, 's> {
     /// Returns how many states `out` has got.
-    fn load_all(&self, members: &mut Vec<Member<'_>>, out: &mut dyn FnMut(Piece)) -> Result<u64> {
-        let (run, shared, contents) = (self.run, self.run.shared, self.contents);
+    fn load_all(&self, workers: &mut Workers<'_>, out: &mut dyn FnMut(Task<'s>)) -> Result<u64> {
+        let Self {
+            engine, contents, ..
+        } = *self;
         let first_kept = contents.blocks - contents.frontier_blocks;
-        let load = &|member: &mut Member<'_>, block| self.load(member, block);
-        self.round(members, 0..first_kept, load, &|member| {
-            self.archive.note_found(member);
-            member.truncate(Pile::Found, 0);
-        })?;
-        let behind = shared.found();
-        self.round(members, first_kept..contents.blocks, load, &|_| ())?;
-        for member in members.iter_mut() {
-            // One that another process had saved comes without its depth.
-            for index in 0..member.len(Pile::Found) {
-                member.place(Pile::Found, index).depth = contents.depth as u32;
+        let load = &|block, worker: &mut _| self.load(block, worker);
+        self.round(workers, 0..first_kept, load, &|worker| {
+            for found in self.take_found(worker) {
+                self.archive.note_found(found.labels());
             }
-            Run { log: None, ..run }.hand_on(member, 1, out)?;
+        })?;
+        let behind = engine.shared.found();
+        self.round(workers, first_kept..contents.blocks, load, &|_| ())?;
+        for mut found in workers.iter().flat_map(|worker| self.take_found(worker)) {
+            // One that another process had saved comes without its depth.
+            for label in found.labels_mut() {
+                label.depth = contents.depth as u32;
+            }
+            engine.enqueue(found, out);
         }
-        Ok(shared.found() - behind)
+        Ok(engine.shared.found() - behind)
     }
 
-    /// Fails if the model has been edited in a way that shows. Returns the status after the test.
-    fn test_model(&self, members: &mut Vec<Member<'_>>) -> Result<Status> {
-        let (run, shared, contents) = (self.run, self.run.shared, self.contents);
-        let loaded = Status::gather(run, &mut Vec::from_iter(&mut *members))?;
+    fn take_found(&self, worker: &WorkerState) -> impl Iterator<Item = Batch<'s>> {
+        let space = self.engine.space;
+        iter::from_fn(move || space.take_found(worker, 1))
+    }
+
+    /// Fails if the model has been edited in a way that shows. Returns the totals after the test.
+    fn test_model(&self, workers: &mut Workers<'_>) -> Result<Totals> {
+        let shared = self.engine.shared;
+        let loaded = Totals::gather(self.engine, workers, false)?;
         if loaded.is_over {
             return Ok(loaded);
         }
         // Another build has other fingerprints, and two of those may be equal by chance.
         let may_be_fewer = shared.storage == Storage::Fingerprints;
-        if loaded.found > contents.states || loaded.found < contents.states && !may_be_fewer {
+        let saved = self.contents.states;
+        if loaded.found > saved || loaded.found < saved && !may_be_fewer {
             return Err(other_search("this model counts its states otherwise").into());
         }
         // Or else a run that has time for a level might never get to it.
         shared.monitor.off_the_clock(|| {
-            let total = self.visit_again(members)?;
-            if total.found > loaded.found || total.has_finding || total.needs_symmetry {
+            let totals = self.visit_again(workers)?;
+            if totals.found > loaded.found || totals.has_violation || totals.needs_symmetry {
                 return Err(other_search("this model does not behave as its model did").into());
-            } else if !total.is_over {
-                self.retrace_newest(members)?;
+            } else if !totals.is_over {
+                self.retrace_newest(workers)?;
             }
-            Ok(total)
+            Ok(totals)
         })
     }
 
-    /// A round in which the members offer states, for each of `jobs`. `take` gets what they find.
+    /// A round in which the workers share out `jobs`. `take` is called for what each finds.
     fn round(
         &self,
-        members: &mut Vec<Member<'_>>,
-        jobs: Range<u64>,
-        offer: &Job<'_>,
-        take: &(dyn Fn(&mut Member<'_>) + Sync),
+        workers: &mut Workers<'_>,
+        jobs: Range<usize>,
+        job: &Job<'_>,
+        take: &(dyn Fn(&WorkerState) + Sync),
     ) -> Result<()> {
-        let (run, queue) = (self.run, self.run.queue());
-        queue
-            .worker()
-            .extend(jobs.map(|job| Piece::on_disk(0, job..job)));
-        run.drain(&queue, members, &|member, piece, _| {
-            if run.shared.monitor.interruption().is_some() {
-                run.shared.give_up();
-            } else if !run.shared.is_over() {
-                offer(member, piece.numbers.start)?;
-                member.truncate(Pile::Open, 0);
-                while run.peers.trade(run.shared, member)? {
-                    take(member);
-                }
-                take(member);
+        let engine = self.engine;
+        let take = |worker: &mut WorkerState| {
+            take(worker);
+            Ok(())
+        };
+        // Relaxed: only the number matters.
+        let next_job = AtomicUsize::new(jobs.start);
+        let queue = engine.queue();
+        queue.worker().extend(jobs.map(|_| Task::Wake));
+        engine.drain(&queue, workers, &|worker, _, _| {
+            if engine.shared.monitor.interruption().is_some() {
+                engine.shared.give_up();
+            } else if !engine.shared.is_over() {
+                job(next_job.fetch_add(1, Relaxed), worker)?;
+                engine.collect(worker, &mut { take })?;
             }
             Ok(())
         })?;
-        let take_some = &mut |member: &mut Member<'_>| {
-            take(member);
-            Ok(())
-        };
-        run.settle(&mut Vec::from_iter(&mut *members), take_some)?;
-        members.iter_mut().for_each(take);
-        Ok(())
+        engine.end_round(workers, &mut { take })?;
+        workers.iter_mut().try_for_each(|worker| take(worker))
     }
 
-    fn load(&self, member: &mut Member<'_>, block: u64) -> Result<()> {
-        self.archive.read(member, block)?;
-        let (shared, count, mut marks) = (self.run.shared, member.len(Pile::Open), Vec::new());
-        let first = self.loaded.fetch_add(count as u64, Relaxed);
-        let dense = (self.contents.states / MOST_SAMPLES).max(1);
-        let (level_period, mut is_first) = (1 + self.contents.depth / MOST_SAMPLES, true);
-        for index in (0..count).rev().take_while(|_| !shared.is_over()) {
-            let place = *member.place(Pile::Open, index);
-            if place.depth == 0 && !self.initial.contains(&member.hash()) {
+    /// Tests a block's states, and makes candidates of them.
+    fn load(&self, block: usize, worker: &mut WorkerState) -> Result<()> {
+        let batch = self.archive.read(block)?;
+        let first = self.loaded.fetch_add(batch.len() as u64, Relaxed);
+        let mut marks = Vec::new();
+        let mut is_first = true;
+        for (index, label) in batch.labels().iter().enumerate().rev() {
+            if label.depth == 0 && !self.initial.contains(&batch.hash(index)) {
                 return Err(other_search("it has another initial state").into());
             }
-            if self.archive.is_visited(&place) {
-                if !member.check(&mut marks) {
-                    return Err(self.broken_invariant(member));
-                }
-                self.archive.note_marks(&place, &marks);
-                let number = first + index as u64;
-                let is_new_level =
-                    mem::take(&mut is_first) && lock(&self.depths).insert(place.depth);
-                let is_due = number < SAMPLE_PERIOD
-                    || number % dense.max(SAMPLE_PERIOD) == 0
-                    || is_new_level && u64::from(place.depth) % level_period == 0;
-                let reason = match is_due {
-                    true => Some(Reason::Due),
-                    false => (is_new_level || number % dense == 0).then_some(Reason::Spare),
-                };
-                if let Some(reason) = reason {
-                    lock(&self.samples).push(Sample {
-                        reason,
-                        block,
-                        index,
-                    });
-                }
+            if !self.archive.is_visited(label) {
+                continue;
             }
-            member.offer(None);
+            if !batch.check(index, &mut marks, worker) {
+                return Err(self.broken_invariant(worker));
+            }
+            self.archive.note_marks(label, &marks);
+            let is_new_level = mem::take(&mut is_first) && lock(&self.depths).insert(label.depth);
+            let new_level = is_new_level.then_some(label.depth);
+            if let Some(reason) = self.reason_to_sample(first + index as u64, new_level) {
+                lock(&self.samples).push(Sample {
+                    reason,
+                    block,
+                    index,
+                });
+            }
         }
-        Ok(())
+        self.engine.send(batch.offer(None, worker).foreign, worker)
     }
 
-    fn broken_invariant(&self, member: &mut Member<'_>) -> Abort {
-        let Some(Sight::Invariant(number)) = member.notes().finding.map(|spot| spot.sight) else {
+    /// For the visited state that was loaded after so many others. It may be the first of its level.
+    fn reason_to_sample(&self, number: u64, new_level: Option<u32>) -> Option<Reason> {
+        let dense = (self.contents.states / MOST_SAMPLES).max(1);
+        let level_period = 1 + self.contents.depth / MOST_SAMPLES;
+        let is_due = number < SAMPLE_PERIOD
+            || number % dense.max(SAMPLE_PERIOD) == 0
+            || new_level.is_some_and(|depth| u64::from(depth) % level_period == 0);
+        if is_due {
+            Some(Reason::Due)
+        } else {
+            (new_level.is_some() || number % dense == 0).then_some(Reason::Spare)
+        }
+    }
+
+    fn broken_invariant(&self, worker: &WorkerState) -> Error {
+        let Some(FindingKind::Invariant(number)) = worker.violation.map(|it| it.kind) else {
             unreachable!("a check fails only at an invariant")
         };
-        let name = &self.run.shared.names.invariants[number as usize];
+        let name = &self.engine.shared.names.invariants[number as usize];
         other_search(format!("a state that it passed breaks `{name}`")).into()
     }
 
     /// The initial states, and the successors of visited states, must all be known.
-    fn visit_again(&self, members: &mut Vec<Member<'_>>) -> Result<Status> {
-        let (mut samples, shared) = (mem::take(&mut *lock(&self.samples)), self.run.shared);
+    fn visit_again(&self, workers: &mut Workers<'_>) -> Result<Totals> {
+        let monitor = self.engine.shared.monitor;
+        let mut samples = mem::take(&mut *lock(&self.samples));
         samples.sort_by_key(|sample| sample.reason);
-        let start = shared.monitor.now();
-        self.run.offer_initial_states(&mut members[0]);
-        let visit = |member: &mut Member<'_>, number: u64| {
-            let Sample {
-                reason,
-                block,
-                index,
-            } = samples[number as usize];
-            if reason == Reason::Spare && shared.monitor.now() - start > SPARE_TIME {
+        let start = monitor.now();
+        self.engine
+            .offer_initial_states(workers[0], &mut |_| Ok(()))?;
+        let visit = |number: usize, worker: &mut WorkerState| {
+            let sample = &samples[number];
+            if sample.reason == Reason::Spare && monitor.now() - start > SPARE_TIME {
                 return Ok(());
             }
-            self.archive.read(member, block)?;
-            member.truncate(Pile::Open, index + 1);
-            member.visit(&Stretch {
-                pile: Pile::Open,
-                most: 1,
-                room: usize::MAX,
-                first_number: 0,
-            });
-            Ok(())
+            let mut batch = self.archive.read(sample.block)?;
+            drop(batch.split_off(sample.index + 1));
+            self.engine.send(batch.expand(1, worker), worker)
         };
-        self.round(members, 0..samples.len() as u64, &visit, &|member| {
-            member.truncate(Pile::Found, 0)
-        })?;
-        Status::gather(self.run, &mut Vec::from_iter(members))
+        let discard = |worker: &WorkerState| self.take_found(worker).for_each(drop);
+        self.round(workers, 0..samples.len(), &visit, &discard)?;
+        Totals::gather(self.engine, workers, false)
     }
 
-    /// The model must go the way to one of the deepest states.
-    fn retrace_newest(&self, members: &mut Vec<Member<'_>>) -> Result<()> {
-        let (member, mut spots) = (&mut members[0], Vec::new());
+    /// The model must take the trace to one of the deepest states.
+    fn retrace_newest(&self, workers: &Workers<'_>) -> Result<()> {
+        let mut newest = Vec::new();
         if let Some(block) = self.contents.blocks.checked_sub(1) {
-            self.archive.read(member, block)?;
+            let batch = self.archive.read(block)?;
+            newest.extend(batch.labels().last().map(|&label| Finding {
+                label,
+                kind: FindingKind::Witness(0),
+                last_hash: Some(batch.hash(batch.len() - 1)),
+            }));
         }
-        if let Some(index) = member.len(Pile::Open).checked_sub(1) {
-            let (place, hash) = (*member.place(Pile::Open, index), Some(member.hash()));
-            spots.push(Spot {
-                place,
-                sight: Sight::Witness(0),
-                hash,
-            });
-        }
-        member.truncate(Pile::Open, 0);
-        judge::nearest(self.run, &mut Vec::from_iter(members), spots).map(drop)
+        properties::nearest(self.engine, Some(self.log), workers, newest).map(drop)
     }
 }

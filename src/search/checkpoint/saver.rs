@@ -12,11 +12,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use super::Checkpoint;
-use super::error::damaged;
 use super::journal::Journal;
-use crate::search::explore::{Peers, Result, gather};
-use crate::search::launch::Launch;
+use crate::search::error::Result;
+use crate::search::error::checkpoint::damaged;
+use crate::search::explore::{Peers, gather};
 use crate::search::limits::Monitor;
+use crate::search::session::Session;
 
 /// A cluster that wrote no seals did not wait for all to flush. A crash could leave one of its
 /// processes a save ahead of another, whose last might also be torn.
@@ -46,10 +47,10 @@ impl<'a> Saver<'a> {
     pub(crate) fn open(
         checkpoint: &Checkpoint,
         layout: Layout,
-        launch: &'a Launch<'_>,
+        session: &'a Session<'_>,
         peers: &dyn Peers,
     ) -> Result<Self> {
-        let mut identity = identity(&checkpoint.name, launch);
+        let mut identity = identity(&checkpoint.name, session);
         identity.extend(layout.role);
         let journal = Journal::open(&layout.folder, &identity, layout.is_seal)?;
         let all = gather(peers, [journal.saves()])?;
@@ -71,7 +72,7 @@ impl<'a> Saver<'a> {
         Ok(Self {
             journal,
             common,
-            monitor: &launch.monitor,
+            monitor: &session.monitor,
             interval: checkpoint.interval,
             due: AtomicU64::new(u64::MAX),
         })
@@ -97,9 +98,9 @@ impl<'a> Saver<'a> {
 /// What a search must have in common with the one that it goes on from.
 fn identity(
     name: &str,
-    Launch {
+    Session {
         settings, names, ..
-    }: &Launch<'_>,
+    }: &Session<'_>,
 ) -> Vec<String> {
     let storage = match settings.fingerprints {
         true => format!("fingerprints with seed {}", settings.fingerprint_seed),

@@ -3,7 +3,8 @@
 use serde::de::DeserializeOwned;
 
 use crate::search::checkpoint::encoding::decode;
-use crate::search::explore::{Result, failure_hash, plain_hash};
+use crate::search::error::Result;
+use crate::search::explore::plain_hash;
 use crate::search::model::{Model, apply, canonical, enabled};
 
 const SAMPLE: usize = 256;
@@ -48,7 +49,8 @@ impl<M: Model<State: DeserializeOwned>> Behaviour for M {
             moves |= outcome.is_err() || successor != *state;
             sum = sum.wrapping_add(match outcome {
                 Ok(()) => plain_hash(&canonical(self, &successor)),
-                Err(failure) => failure_hash(plain_hash(&successor), &failure),
+                // Not the message, which may vary.
+                Err(_) => !plain_hash(&successor),
             });
         }
         words.extend([sum, (moves || self.is_end(state)).into()]);

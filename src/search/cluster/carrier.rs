@@ -1,6 +1,7 @@
 //! The other end of a link: timely's worker, on a thread of its own.
 //!
 //! It also sends the heartbeat, so a process is heard however long its model takes over a state.
+//! And it passes on a stop or a limit on time or memory, whatever the search is waiting for.
 
 use std::cell::RefCell;
 use std::mem;
@@ -19,15 +20,18 @@ use timely::dataflow::InputHandle;
 use timely::dataflow::operators::{Exchange, Input, Inspect, Probe};
 use timely::worker::Worker;
 
-use super::error::{Cause, ClusterError};
 use super::line::{Fate, Line};
 use super::roster::Roster;
+use crate::search::error::cluster::{Cause, ClusterError};
+use crate::search::limits::{INTERRUPTIONS, Monitor, position_of};
 
 const HEARTBEAT: Duration = Duration::from_millis(200);
+/// The carrier looks at least this often whether its process has met a limit.
+const LONGEST_PARK: Duration = Duration::from_millis(50);
 /// The time in which what a peer sent before its goodbye is surely read.
 const LAST_WORDS: Duration = Duration::from_secs(1);
 
-pub(super) struct Parcel {
+pub(super) struct Packet {
     pub(super) from: usize,
     pub(super) bytes: Vec<u8>,
 }
@@ -42,7 +46,7 @@ pub(super) enum Order {
 
 #[derive(Clone, Serialize, Deserialize)]
 enum Message {
-    Parcel {
+    Packet {
         from: usize,
         round: u64,
         #[serde(with = "serde_bytes")]
@@ -53,6 +57,9 @@ enum Message {
         bytes: usize,
     },
     Heartbeat,
+    /// The sender has met the limit with this position in [`INTERRUPTIONS`]. It is in no round, so
+    /// it gets through even when the sender has closed its part of one, and waits.
+    Interruption(usize),
     /// The sender's last word, so that all name the process that failed first.
     Failure {
         rank: usize,
@@ -63,7 +70,7 @@ enum Message {
 
 /// Relaxed: they are hints, and the end of a round does not use them.
 pub(super) struct Counts {
-    /// The parcels that have been passed on and not taken.
+    /// The packets that have been passed on and not taken.
     pub(super) waiting: AtomicUsize,
     /// For each rank, the bytes that were sent to it and have no receipt.
     pub(super) unanswered: Vec<AtomicUsize>,
@@ -72,9 +79,10 @@ pub(super) struct Counts {
 pub(super) struct Carrier {
     pub(super) roster: Roster,
     pub(super) ordered: Receiver<Order>,
-    pub(super) arrived: Sender<Option<Parcel>>,
+    pub(super) arrived: Sender<Option<Packet>>,
     pub(super) counts: Arc<Counts>,
     pub(super) fate: Arc<Fate>,
+    pub(super) monitor: Arc<Monitor>,
 }
 
 impl Carrier {
@@ -114,12 +122,13 @@ impl Carrier {
                 .0
         });
         let (from, mut current, mut beaten) = (self.roster.rank, 0, Instant::now());
+        let mut has_interrupted = false;
         while self.goes_on() {
             for order in self.ordered.try_iter() {
                 let round = *input.time();
                 match order {
                     Order::Send(to, bytes) => {
-                        input.send((to, Message::Parcel { from, round, bytes }));
+                        input.send((to, Message::Packet { from, round, bytes }));
                     }
                     Order::Receipt(to, bytes) => input.send((to, Message::Receipt { from, bytes })),
                     Order::CloseRound => input.advance_to(round + 1),
@@ -138,8 +147,13 @@ impl Carrier {
                 beaten = Instant::now();
                 (self.roster.others()).for_each(|to| input.send((to, Message::Heartbeat)));
             }
+            if let Some(limit) = self.monitor.interruption().filter(|_| !has_interrupted) {
+                has_interrupted = true;
+                let message = Message::Interruption(position_of(limit));
+                (self.roster.others()).for_each(|to| input.send((to, message.clone())));
+            }
             input.flush();
-            worker.step_or_park(Some(HEARTBEAT));
+            worker.step_or_park(Some(LONGEST_PARK));
             self.deliver(&mut inbox.borrow_mut(), current);
             if !probe.less_equal(&current) {
                 let _ = self.arrived.send(None);
@@ -182,7 +196,7 @@ impl Carrier {
         let is_other = |rank: usize| rank < self.roster.ranks() && rank != self.roster.rank;
         match *message {
             // No peer sees the next round end until this process has closed it.
-            Message::Parcel { from, round, .. } => {
+            Message::Packet { from, round, .. } => {
                 is_other(from) && (current..=current + 1).contains(&round)
             }
             // The bytes were counted before the order to send them came to this thread.
@@ -190,11 +204,12 @@ impl Carrier {
                 is_other(from) && bytes <= self.counts.unanswered[from].load(Relaxed)
             }
             Message::Heartbeat => true,
+            Message::Interruption(position) => position < INTERRUPTIONS.len(),
             Message::Failure { rank, .. } => rank < self.roster.ranks(),
         }
     }
 
-    /// Passes on what has arrived, but for the parcels of a later round.
+    /// Passes on what has arrived, but for the packets of a later round.
     fn deliver(&self, inbox: &mut Vec<Message>, current: u64) {
         for message in mem::take(inbox) {
             match message {
@@ -202,12 +217,13 @@ impl Carrier {
                     let error = self.roster.blame(self.roster.rank, "got a garbled message");
                     let _ = self.fate.failure.set(error);
                 }
-                Message::Parcel { round, .. } if round > current => inbox.push(message),
-                Message::Parcel { from, bytes, .. } => {
+                Message::Packet { round, .. } if round > current => inbox.push(message),
+                Message::Packet { from, bytes, .. } => {
                     self.counts.waiting.fetch_add(1, Relaxed);
-                    let _ = self.arrived.send(Some(Parcel { from, bytes }));
+                    let _ = self.arrived.send(Some(Packet { from, bytes }));
                 }
                 Message::Heartbeat => {}
+                Message::Interruption(position) => self.monitor.interrupt(INTERRUPTIONS[position]),
                 Message::Receipt { from, bytes } => {
                     self.counts.unanswered[from].fetch_sub(bytes, Relaxed);
                 }

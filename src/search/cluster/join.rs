@@ -20,11 +20,12 @@ use std::time::{Duration, Instant};
 use hmac::{Hmac, Mac};
 use sha2::{Digest, Sha256};
 
-use super::{Cluster, ClusterError};
-use crate::search::launch::Launch;
+use super::Cluster;
+use crate::search::error::ClusterError;
+use crate::search::session::Session;
 
 /// Its number goes up with any change to what processes send.
-const PROTOCOL: &[u8; 16] = b"pending-queue 2\n";
+const PROTOCOL: &[u8; 16] = b"pending-queue 3\n";
 /// The most callers that are heard at once, beyond the cluster's own.
 const MOST_STRANGERS: usize = 64;
 /// The longest wait for each message of a greeting.
@@ -36,10 +37,10 @@ type Bytes = [u8; 32];
 ///
 /// That includes the `sample`, which tells apart most models that were given one name, and builds
 /// that hash differently.
-pub(super) fn job(cluster: &Cluster, launch: &Launch<'_>, sample: &[u64]) -> Bytes {
-    let Launch {
+pub(super) fn job(cluster: &Cluster, session: &Session<'_>, sample: &[u64]) -> Bytes {
+    let Session {
         settings, names, ..
-    } = launch;
+    } = session;
     let job = (
         (env!("CARGO_PKG_VERSION"), &cluster.job),
         (cluster.roster.ranks(), cluster.checkpoint.is_some()),

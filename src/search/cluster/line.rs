@@ -13,8 +13,8 @@ use std::time::{Duration, Instant};
 use timely::communication::allocator::zero_copy::stream::Stream;
 use timely::communication::networking::MessageHeader;
 
-use super::error::ClusterError;
 use super::roster::Roster;
+use crate::search::error::ClusterError;
 
 /// What timely takes for a peer's last word: a message without a body.
 const GOODBYE: MessageHeader = MessageHeader {

@@ -1,26 +1,30 @@
-//! Rounds of parcels between the processes, on timely dataflow.
+//! Rounds of packets between the processes, on timely dataflow.
 //!
 //! A round is one of timely's times. It is over once every process has closed it and all its
-//! parcels have arrived, which timely's probe tells. A peer may learn that first, and send for the
-//! next round. Such parcels are held back, so each is delivered in the round in which it was sent.
+//! packets have arrived, which timely's probe tells. A peer may learn that first, and send for the
+//! next round. Such packets are held back, so each is delivered in the round in which it was sent.
 //!
-//! Each parcel is answered by a receipt when it is taken, and a sender that is too far ahead of its
+//! Each packet is answered by a receipt when it is taken, and a sender that is too far ahead of its
 //! receipts [is told so](Link::is_congested).
 
-use std::io;
 use std::net::TcpStream;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
+use std::{io, mem};
 
-use super::carrier::{Carrier, Counts, Order, Parcel};
-use super::error::ClusterError;
+use super::carrier::{Carrier, Counts, Order, Packet};
 use super::line::{Fate, Line};
 use super::roster::Roster;
-use crate::search::limits::lock;
+use crate::search::error::ClusterError;
+use crate::search::error::{self, Error};
+use crate::search::explore::{Partition, Peers};
+use crate::search::limits::{Monitor, lock};
 
+/// The bytes at which a packet is sent.
+pub(super) const PACKET: usize = 32 << 10;
 /// The bytes that may be on their way from a process, shared evenly among the others, and the least
 /// share.
 const IN_FLIGHT: usize = 4 << 20;
@@ -30,7 +34,7 @@ pub(super) struct Link {
     pub(super) roster: Roster,
     orders: Sender<Order>,
     /// `None` ends a round.
-    arrivals: Mutex<Receiver<Option<Parcel>>>,
+    arrivals: Mutex<Receiver<Option<Packet>>>,
     counts: Arc<Counts>,
     fate: Arc<Fate>,
     thread: Option<JoinHandle<()>>,
@@ -41,6 +45,7 @@ impl Link {
         roster: &Roster,
         sockets: Vec<Option<TcpStream>>,
         timeout: Duration,
+        monitor: &Arc<Monitor>,
     ) -> Result<Self, ClusterError> {
         let fate = Arc::default();
         let counts = Arc::new(Counts {
@@ -60,6 +65,7 @@ impl Link {
             arrived,
             counts: Arc::clone(&counts),
             fate: Arc::clone(&fate),
+            monitor: Arc::clone(monitor),
         };
         let builder = thread::Builder::new().name("pending-link".to_owned());
         let thread = builder.spawn(move || carrier.run(lines));
@@ -84,10 +90,10 @@ impl Link {
         (self.counts.unanswered.iter()).any(|bytes| bytes.load(Relaxed) > share)
     }
 
-    fn take(&self, parcel: Parcel) -> Parcel {
+    fn take(&self, packet: Packet) -> Packet {
         self.counts.waiting.fetch_sub(1, Relaxed);
-        self.order(Order::Receipt(parcel.from, parcel.bytes.len()));
-        parcel
+        self.order(Order::Receipt(packet.from, packet.bytes.len()));
+        packet
     }
 
     /// If the carrier has gone, the end of the round says why.
@@ -98,9 +104,9 @@ impl Link {
         }
     }
 
-    /// A parcel of this round, if one is at hand. Not to be called once it is closed.
+    /// A packet of this round, if one is at hand. Not to be called once it is closed.
     #[inline]
-    pub(super) fn poll(&self) -> Option<Parcel> {
+    pub(super) fn poll(&self) -> Option<Packet> {
         if self.counts.waiting.load(Relaxed) == 0 {
             return None;
         }
@@ -113,13 +119,13 @@ impl Link {
         self.order(Order::CloseRound);
     }
 
-    /// Waits for the next parcel of a round that has been closed, or for its end.
-    pub(super) fn receive(&self) -> Result<Option<Parcel>, ClusterError> {
+    /// Waits for the next packet of a round that has been closed, or for its end.
+    pub(super) fn receive(&self) -> Result<Option<Packet>, ClusterError> {
         let arrivals = lock(&self.arrivals);
         let arrival = arrivals.recv();
         self.check()?;
         let arrival = arrival.map_err(|_| self.fail(self.roster.rank, "lost its link"))?;
-        Ok(arrival.map(|parcel| self.take(parcel)))
+        Ok(arrival.map(|packet| self.take(packet)))
     }
 
     #[inline]
@@ -134,6 +140,34 @@ impl Link {
 
     pub(super) fn fail_with(&self, error: ClusterError) -> ClusterError {
         self.fate.failure.get_or_init(|| error).clone()
+    }
+}
+
+impl Peers for Link {
+    fn partition(&self) -> Partition {
+        Partition {
+            rank: self.roster.rank,
+            ranks: self.roster.ranks(),
+        }
+    }
+
+    fn swap_words(&self, mut words: Vec<Vec<u64>>) -> error::Result<Vec<Vec<u64>>> {
+        for to in self.roster.others() {
+            for part in mem::take(&mut words[to]).chunks(PACKET / 8) {
+                let bytes = part.iter().flat_map(|word| word.to_le_bytes());
+                self.send(to, bytes.collect());
+            }
+        }
+        self.close_round();
+        while let Some(Packet { from, bytes }) = self.receive()? {
+            let parts = bytes.chunks(8).filter_map(|part| part.try_into().ok());
+            words[from].extend(parts.map(u64::from_le_bytes));
+        }
+        Ok(words)
+    }
+
+    fn blame(&self, rank: usize, reason: &str) -> Error {
+        self.fail(rank, reason).into()
     }
 }
 

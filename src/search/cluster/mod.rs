@@ -4,19 +4,18 @@
 //!
 //! - `join` makes the connections and checks who is at the other end.
 //! - `line` keeps a broken connection from timely dataflow, `carrier` runs timely, and `link` gives
-//!   the rest rounds of parcels.
+//!   the rest rounds of packets.
 //! - `behaviour` is what the processes compare of their models.
-//! - `share` turns successors into parcels and back, and `saves` keeps the checkpoint.
+//! - `exchange` turns successors into packets and back, and `saves` keeps the checkpoint.
 
 mod behaviour;
 mod carrier;
-mod error;
+mod exchange;
 mod join;
 mod line;
 mod link;
 mod roster;
 mod saves;
-mod share;
 
 use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
@@ -27,21 +26,21 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use self::behaviour::Behaviour;
-pub use self::error::ClusterError;
+use self::exchange::PacketExchange;
 use self::link::Link;
 use self::roster::Roster;
-use self::saves::Saves;
-use self::share::Couriers;
+use self::saves::RankSaves;
 use super::builder::Search;
-use super::checkpoint::{self, Checkpoint, encoding};
-use super::explore::{self, Abort, Run, Setup, Traces};
-use super::judge::{self, Astray};
-use super::launch::Launch;
-use super::model::{Limit, Model, Report};
+use super::checkpoint::{Checkpoint, encoding};
+use super::error::checkpoint::not_repeated;
+use super::error::{self, ClusterError, Error};
+use super::explore::{Names, Traces, TypedSpace};
+use super::model::{Limit, Model, Report, Verdict};
+use super::session::{BoxedReport, Request, Session, attempt, on_large_stack, unbegun};
 
 const MOST_PROCESSES: usize = 1024;
 const SHORTEST_SECRET: usize = 16;
-const ASTRAY: &str =
+const NOT_REPEATED: &str =
     "cannot follow a trace: the model is not deterministic, or a message was garbled";
 
 /// One process's place among those that search together, for
@@ -166,82 +165,108 @@ impl Search<'_> {
     where
         M: Model<State: Serialize + DeserializeOwned>,
     {
-        let mut cluster = Some(cluster);
-        let report = self.0.run(model, Some(encoding::codec()), &mut |launch| {
-            let cluster = cluster.take().expect("a plan is made once");
-            Ok(search(launch, cluster, model)?)
-        });
-        let error = |abort: Abort| {
-            abort
-                .downcast::<ClusterError>()
-                .expect("the plan has no others")
-        };
-        Ok(*report.map_err(|abort| *error(abort))?)
+        let report = on_large_stack::<M, _>(self.0, |request| search(request, model, cluster))?;
+        Ok(*report)
     }
 }
 
-fn search(
-    launch: &Launch<'_>,
+fn search<M>(
+    request: &Request<'_>,
+    model: &M,
+    cluster: Cluster,
+) -> Result<BoxedReport<M>, ClusterError>
+where
+    M: Model<State: Serialize + DeserializeOwned>,
+{
+    let session = match Session::start(request, Names::of(model)) {
+        Ok(session) => session,
+        Err(refusal) => return Ok(unbegun(Verdict::Refused(refusal))),
+    };
+    let checkpoint = cluster.checkpoint.clone();
+    let Some(link) = connect(&session, cluster, model)? else {
+        return Ok(session.finish(unbegun(Verdict::Incomplete(Limit::Stopped))));
+    };
+    match search_on(&link, &session, model, checkpoint.as_ref()) {
+        Ok(report) => Ok(session.finish(report)),
+        Err(error) => Err(fail(&link, error, checkpoint.as_ref())),
+    }
+}
+
+/// Joins the other processes. Returns `None` if the search is stopped first.
+fn connect(
+    session: &Session<'_>,
     cluster: Cluster,
     model: &dyn Behaviour,
-) -> Result<(), ClusterError> {
-    if launch.settings.depth_first {
+) -> Result<Option<Link>, ClusterError> {
+    let Session {
+        settings,
+        names,
+        monitor,
+        ..
+    } = session;
+    if settings.depth_first {
         return Err(ClusterError::Unsupported("search depth-first"));
-    } else if !launch.names.liveness.is_empty() {
+    } else if !names.liveness.is_empty() {
         return Err(ClusterError::Unsupported("check liveness"));
-    } else if cluster.checkpoint.is_some() && !launch.names.goals.is_empty() {
+    } else if cluster.checkpoint.is_some() && !names.goals.is_empty() {
         return Err(ClusterError::Unsupported(
             "save the search of a model with goals",
         ));
     }
     let mut hashes = Vec::new();
-    (launch.monitor).off_the_clock(|| launch.settings.catches(&mut || model.sample(&mut hashes)));
-    let job = join::job(&cluster, launch, &hashes);
-    let is_stopped = || launch.monitor.interruption() == Some(Limit::Stopped);
-    let joined = (launch.monitor).off_the_clock(|| join::join(&cluster, job, &is_stopped));
-    let Some(sockets) = joined? else {
-        return Ok(());
+    monitor.off_the_clock(|| settings.catch(&mut || model.sample(&mut hashes)));
+    let job = join::job(&cluster, session, &hashes);
+    let is_stopped = || monitor.interruption() == Some(Limit::Stopped);
+    let Some(sockets) = monitor.off_the_clock(|| join::join(&cluster, job, &is_stopped))? else {
+        return Ok(None);
     };
     drop(cluster.listener);
-    let link = Link::open(&cluster.roster, sockets, cluster.timeout)?;
-    let result = search_on(&link, launch, model, cluster.checkpoint.as_ref());
-    result.map_err(
-        |abort| match abort.is::<Astray>() && cluster.checkpoint.is_none() {
-            true => link.fail(cluster.roster.rank, ASTRAY),
-            false => fail(&link, abort),
-        },
-    )
+    Link::open(&cluster.roster, sockets, cluster.timeout, monitor).map(Some)
 }
 
-fn search_on(
+fn search_on<M>(
     link: &Link,
-    launch: &Launch<'_>,
-    model: &dyn Behaviour,
+    session: &Session<'_>,
+    model: &M,
     checkpoint: Option<&Checkpoint>,
-) -> explore::Result<()> {
-    let peers = Couriers::new(link, model, 0);
-    let saves = checkpoint.map(|checkpoint| Saves::open(checkpoint, launch, &peers));
+) -> error::Result<BoxedReport<M>>
+where
+    M: Model<State: Serialize + DeserializeOwned>,
+{
+    let saves = checkpoint.map(|checkpoint| RankSaves::open(checkpoint, session, link));
     let saves = saves.transpose()?;
-    let setup = Setup {
-        // A parent may lie in another process.
-        traces: Traces::Paths,
-        is_symmetric: saves.as_ref().is_some_and(Saves::is_symmetric),
-        ..launch.setup(&peers)
-    };
-    launch.conduct(setup, &|shared, members| {
-        let peers = &Couriers::new(link, model, members.len());
-        let log = saves.as_ref().map(|saves| saves.log(shared));
-        let log = log.as_ref().map(|log| log as _);
-        judge::search(Run { shared, peers, log }, members)
-    })
+    let _watchdog = session.monitor.watch();
+    // A parent may lie in another process.
+    let mut setup = session.setup(link, Traces::Paths);
+    setup.is_symmetric = saves.as_ref().is_some_and(RankSaves::is_symmetric);
+    loop {
+        let space = TypedSpace::new(model, setup, Some(encoding::codec()));
+        let exchange = PacketExchange::new(link, model, &space);
+        let log = saves.as_ref().map(|saves| saves.log(&space));
+        match attempt(
+            &space,
+            link,
+            Some(&exchange),
+            log.as_ref().map(|log| log as _),
+        )? {
+            Some(report) => return Ok(report),
+            None => setup.is_symmetric = true,
+        }
+    }
 }
 
 /// Ends the search in every process. This one's own error says more than what the others are told.
-fn fail(link: &Link, abort: Abort) -> ClusterError {
-    let told = (link.roster).blame(link.roster.rank, format!("cannot go on: {abort}"));
-    let own = checkpoint::from_abort(abort).ok().map(Arc::new);
-    let told = link.fail_with(told.because(own.clone()));
-    own.map_or(told, ClusterError::Checkpoint)
+fn fail(link: &Link, error: Error, checkpoint: Option<&Checkpoint>) -> ClusterError {
+    let rank = link.roster.rank;
+    let own = Arc::new(match error {
+        Error::Cluster(error) => return link.fail_with(error),
+        Error::NotRepeated if checkpoint.is_none() => return link.fail(rank, NOT_REPEATED),
+        Error::NotRepeated => not_repeated(),
+        Error::Checkpoint(error) => error,
+    });
+    let told = link.roster.blame(rank, format!("cannot go on: {own}"));
+    link.fail_with(told.because(Some(Arc::clone(&own))));
+    ClusterError::Checkpoint(own)
 }
 
 #[cfg(doctest)]

@@ -3,7 +3,7 @@
 use std::io;
 use std::net::SocketAddr;
 
-use super::error::ClusterError;
+use crate::search::error::ClusterError;
 
 /// All the processes, and which of them this is.
 #[derive(Clone)]

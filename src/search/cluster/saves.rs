@@ -4,23 +4,27 @@
 //! All save at the same marks, so they go on by visiting the level of the last save that all have.
 //! Nothing in it depends on a hash: a state that now belongs elsewhere is sent there.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Mutex, MutexGuard, OnceLock};
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 use serde::{Deserialize, Serialize};
 
+use super::exchange::path_of;
 use crate::search::checkpoint::encoding::{Writer, decode, encode};
 use crate::search::checkpoint::resume::{Archive, Contents, resume};
 use crate::search::checkpoint::saver::{Layout, Saver};
-use crate::search::checkpoint::{Checkpoint, damaged, folder, other_search};
+use crate::search::checkpoint::{Checkpoint, folder};
+use crate::search::error::Result;
+use crate::search::error::checkpoint::{damaged, other_search};
 use crate::search::explore::path::{CHUNK, Path};
-use crate::search::explore::{Log, Logged, Member, Partition, Peers, Piece, Pile, Place, Result};
-use crate::search::explore::{MOST_COUNT, Run, Shared, Standing, gather};
-use crate::search::launch::Launch;
+use crate::search::explore::{
+    Batch, Engine, Label, LevelState, Log, MOST_COUNT, Origin, Partition,
+};
+use crate::search::explore::{Peers, Shared, Space, Task, WorkerState, Workers, gather};
 use crate::search::limits::lock;
+use crate::search::session::Session;
 
 /// The bytes at which a frame of anchors is written.
 const FRAME: usize = 64 << 10;
@@ -59,8 +63,9 @@ struct Saved {
     anchors: Vec<u64>,
 }
 
-pub(super) struct Saves<'a> {
+pub(super) struct RankSaves<'a> {
     saver: Saver<'a>,
+    peers: &'a dyn Peers,
     saved: Saved,
     run: u64,
     /// Whether an attempt has begun to write. Relaxed: attempts come one after another.
@@ -70,12 +75,12 @@ pub(super) struct Saves<'a> {
 /// The last frame of a save: a [`Head::Begin`] that is not fresh, and a byte more.
 const SEAL: [u8; 3] = [0, 0, 1];
 
-impl<'a> Saves<'a> {
+impl<'a> RankSaves<'a> {
     /// Opens this process's folder, and agrees with the others on where to go on from.
     pub(super) fn open(
         checkpoint: &Checkpoint,
-        launch: &'a Launch<'_>,
-        peers: &dyn Peers,
+        session: &'a Session<'_>,
+        peers: &'a dyn Peers,
     ) -> Result<Self> {
         let Partition { rank, ranks } = peers.partition();
         let name = format!("rank-{rank}");
@@ -85,9 +90,9 @@ impl<'a> Saves<'a> {
             role: Some(format!("rank {rank} of {ranks}")),
             is_seal: |frame| frame == SEAL,
         };
-        let saver = Saver::open(checkpoint, layout, launch, peers)?;
+        let saver = Saver::open(checkpoint, layout, session, peers)?;
         let saved = scan(&saver)?;
-        let (run, level) = (getrandom::u64()?, saved.level);
+        let (run, level) = (random_number(peers)?, saved.level);
         let [of_run, depth] = level.map_or([0; 2], |it| [it.run, u64::from(it.depth) + 1]);
         let all = gather(peers, [run, of_run, depth])?;
         if all.iter().any(|each| each[1..] != [of_run, depth]) {
@@ -95,6 +100,7 @@ impl<'a> Saves<'a> {
         }
         Ok(Self {
             saver,
+            peers,
             saved,
             run: all[0][0],
             has_begun: AtomicBool::new(false),
@@ -106,13 +112,16 @@ impl<'a> Saves<'a> {
     }
 
     /// The log of one attempt.
-    pub(super) fn log(&'a self, shared: &'a Shared<'a>) -> RankLog<'a> {
+    pub(super) fn log(&'a self, space: &'a dyn Space) -> RankLog<'a> {
+        let shared = space.shared();
         RankLog {
             saves: self,
             shared,
+            space,
+            earlier_anchors: OnceLock::new(),
             level: (self.saved.level).filter(|level| level.is_symmetric == shared.is_symmetric),
             is_unsaved: AtomicBool::new(false),
-            desks: Vec::from_iter((0..shared.settings.workers).map(|_| CachePadded::default())),
+            parts: Vec::from_iter((0..shared.settings.workers).map(|_| CachePadded::default())),
         }
     }
 
@@ -128,6 +137,11 @@ impl<'a> Saves<'a> {
         }
         self.append(&Head::Begin { is_fresh })
     }
+}
+
+fn random_number(peers: &dyn Peers) -> Result<u64> {
+    let blame = |error| peers.blame(peers.partition().rank, &format!("cannot go on: {error}"));
+    getrandom::u64().map_err(blame)
 }
 
 fn scan(saver: &Saver<'_>) -> Result<Saved> {
@@ -157,25 +171,27 @@ fn scan(saver: &Saver<'_>) -> Result<Saved> {
 }
 
 pub(super) struct RankLog<'a> {
-    saves: &'a Saves<'a>,
+    saves: &'a RankSaves<'a>,
     shared: &'a Shared<'a>,
+    space: &'a dyn Space,
+    /// Those of earlier runs, with their numbers.
+    earlier_anchors: OnceLock<Vec<(u32, Path)>>,
     /// The one to go on from.
     level: Option<Level>,
     /// Whether a level has been marked since the last save. Relaxed: it is used between levels.
     is_unsaved: AtomicBool,
-    desks: Vec<CachePadded<Mutex<Desk>>>,
+    parts: Vec<CachePadded<Mutex<WorkerPart>>>,
 }
 
-/// One worker's part.
 #[derive(Default)]
-struct Desk {
+struct WorkerPart {
     writer: Writer,
     logged_anchors: usize,
 }
 
 impl RankLog<'_> {
-    fn desk(&self, member: &mut Member<'_>) -> MutexGuard<'_, Desk> {
-        lock(&self.desks[member.notes().index])
+    fn part(&self, worker: &WorkerState) -> MutexGuard<'_, WorkerPart> {
+        lock(&self.parts[worker.index])
     }
 
     /// Calls `each` with what is left of the frame at `offset`, after its head, until nothing is.
@@ -192,94 +208,92 @@ impl RankLog<'_> {
 }
 
 impl Archive for RankLog<'_> {
-    fn read(&self, member: &mut Member<'_>, block: u64) -> Result<()> {
-        let (offset, depth) = self.saves.saved.states[block as usize];
+    fn read(&self, block: usize) -> Result<Batch<'_>> {
+        let (offset, depth) = self.saves.saved.states[block];
+        let mut batch = self.space.empty_batch();
         self.records(offset, |rest| {
-            let place = member.read(rest)?;
+            // The path follows the state.
+            let index = batch.len();
+            batch.read(rest, Label::new(depth, Origin::Initial))?;
             let (anchor, word) = decode(rest)?;
-            *place = Place::new(depth, Path { anchor, word });
+            batch.labels_mut()[index].origin = Origin::Path(Path { anchor, word });
             Ok(())
-        })
+        })?;
+        Ok(batch)
     }
 
-    fn is_visited(&self, place: &Place) -> bool {
-        self.level.is_some_and(|level| place.depth < level.depth)
+    fn is_visited(&self, label: &Label) -> bool {
+        self.level.is_some_and(|level| label.depth < level.depth)
     }
 }
 
 impl Log for RankLog<'_> {
-    fn resume(
+    fn resume<'s>(
         &self,
-        run: Run<'_>,
-        members: &mut Vec<Member<'_>>,
-        out: &mut dyn FnMut(Piece),
-    ) -> Result<Option<Standing>> {
-        members.iter_mut().for_each(Writer::start);
-        let (saved, Some(level)) = (&self.saves.saved, self.level) else {
+        engine: Engine<'s>,
+        workers: &mut Workers<'_>,
+        out: &mut dyn FnMut(Task<'s>),
+    ) -> Result<Option<LevelState>> {
+        Writer::start(workers);
+        let Some(level) = self.level else {
             return self.saves.begin(true).map(|()| None);
         };
+        let saved = &self.saves.saved;
+        let mut anchors = Vec::new();
         for &offset in &saved.anchors {
             self.records(offset, |rest| {
                 let (number, anchor, word): (u32, _, _) = decode(rest)?;
-                members[0]
-                    .notes()
-                    .anchors
-                    .earlier
-                    .push((number, Path { anchor, word }));
+                anchors.push((number, Path { anchor, word }));
                 (self.shared.anchor_chunks).fetch_max(number / CHUNK as u32 + 1, Relaxed);
                 Ok(())
             })?;
         }
+        self.earlier_anchors.get_or_init(|| anchors);
         let frontier = saved.states.iter().filter(|each| each.1 == level.depth);
         let contents = Contents {
-            blocks: saved.states.len() as u64,
-            frontier_blocks: frontier.count() as u64,
+            blocks: saved.states.len(),
+            frontier_blocks: frontier.count(),
             left_on_disk: 0,
             depth: level.depth.into(),
             entered: level.states,
             states: level.states,
             transitions: level.transitions,
         };
-        let standing = resume(run, members, self, &contents, out)?;
-        if !standing.total.is_over {
+        let resumed = resume(engine, self, self, workers, &contents, out)?;
+        if !resumed.totals.is_over {
             self.saves.begin(false)?;
         }
-        Ok(Some(standing))
+        Ok(Some(resumed))
     }
 
-    fn add(&self, member: &mut Member<'_>, found: Range<usize>) -> Result<Logged> {
-        let writer = &mut self.desk(member).writer;
+    fn add<'s>(&self, found: Batch<'s>, worker: &mut WorkerState) -> Result<Task<'s>> {
+        let writer = &mut self.part(worker).writer;
         writer.frame.clear();
-        encode(
-            &Head::States(member.place(Pile::Found, found.start).depth),
-            &mut writer.frame,
-        )?;
-        for index in found.clone() {
-            writer.put(member, Pile::Found, index, self.shared)?;
-            let Path { anchor, word } = member.place(Pile::Found, index).path;
+        encode(&Head::States(found.labels()[0].depth), &mut writer.frame)?;
+        for (index, label) in found.labels().iter().enumerate() {
+            writer.put(&found, index, self.shared)?;
+            let Path { anchor, word } = path_of(label);
             encode(&(anchor, word), &mut writer.frame)?;
         }
-        writer.pace(member, found.len(), self.shared);
+        writer.pace(worker, found.len(), self.shared);
         self.saves.saver.journal.append(&writer.frame)?;
-        let (first, is_spilled) = (0, false);
-        Ok(Logged { first, is_spilled })
+        Ok(Task::Visit(found))
     }
 
-    fn enter_level(&self, members: &mut [&mut Member<'_>], standing: &Standing) -> Result<()> {
-        for member in members {
-            let (mut desk, mut frame) = (self.desk(member), Vec::new());
-            let mut anchors = member.notes().anchors.after(desk.logged_anchors).peekable();
+    fn enter_level(&self, level: &LevelState, workers: &Workers<'_>) -> Result<()> {
+        let mut frame = Vec::new();
+        for worker in workers {
+            let mut part = self.part(worker);
+            let mut anchors = worker.anchors.after(part.logged_anchors).peekable();
             while let Some((number, Path { anchor, word })) = anchors.next() {
                 if frame.is_empty() {
                     encode(&Head::Anchors, &mut frame)?;
                 }
                 encode(&(number, anchor, word), &mut frame)?;
-                desk.logged_anchors += 1;
+                part.logged_anchors += 1;
                 if frame.len() >= FRAME || anchors.peek().is_none() {
-                    self.saves
-                        .saver
-                        .journal
-                        .append(&std::mem::take(&mut frame))?;
+                    self.saves.saver.journal.append(&frame)?;
+                    frame.clear();
                 }
             }
         }
@@ -287,9 +301,9 @@ impl Log for RankLog<'_> {
         self.saves.append(&Head::Level(Level {
             run: self.saves.run,
             is_symmetric: self.shared.is_symmetric,
-            depth: standing.depth as u32,
-            states: standing.entered,
-            transitions: standing.total.transitions,
+            depth: level.depth as u32,
+            states: level.entered,
+            transitions: level.totals.transitions,
         }))
     }
 
@@ -297,17 +311,22 @@ impl Log for RankLog<'_> {
         self.saves.saver.is_due(self.shared.monitor.now())
     }
 
-    fn save(&self, run: Run<'_>, _: &mut [&mut Member<'_>]) -> Result<()> {
+    fn save(&self, _: &Workers<'_>) -> Result<()> {
         if self.is_unsaved.swap(false, Relaxed) {
             self.saves.saver.journal.seal(&SEAL)?;
-            gather(run.peers, [])?;
+            gather(self.saves.peers, [])?;
             self.saves.saver.journal.record()?;
             self.saves.saver.plan(Duration::ZERO);
         }
         Ok(())
     }
 
-    fn finish(&self, run: Run<'_>, members: &mut [&mut Member<'_>]) -> Result<()> {
-        self.save(run, members)
+    fn finish(&self, workers: &mut Workers<'_>) -> Result<()> {
+        self.save(workers)
+    }
+
+    fn anchor(&self, anchor: u32) -> Option<Path> {
+        let mut earlier = self.earlier_anchors.get()?.iter();
+        earlier.find_map(|&(number, path)| (number == anchor).then_some(path))
     }
 }

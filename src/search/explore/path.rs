@@ -11,7 +11,8 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 pub(crate) const CHUNK: usize = 512;
 pub(crate) const MOST_CHUNKS: u32 = u32::MAX / CHUNK as u32;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy)]
+#[repr(C, packed(2))]
 pub(crate) struct Path {
     /// The number of the anchor that holds the earlier choices.
     pub(crate) anchor: u32,
@@ -27,29 +28,33 @@ pub(crate) fn width(options: usize) -> u32 {
 
 impl Path {
     /// Before the choice of an initial state.
-    pub(crate) const START: Self = Self {
+    const START: Self = Self {
         anchor: u32::MAX,
         word: 1,
     };
 
-    /// One step longer. [`Anchors::make_room`] must have made room for it. With no width, it is
-    /// the same path.
+    /// The path to one of so many initial states.
+    pub(crate) fn to_initial(index: usize, initial_states: usize) -> Self {
+        Self::START.then(index, width(initial_states))
+    }
+
+    /// One step longer. [`Anchors::make_room`] must have made room for it.
     #[inline]
     pub(crate) fn then(self, choice: usize, width: u32) -> Self {
-        let word = self.word << width | choice as u32 & ((1 << width) - 1);
+        let word = self.word << width | choice as u32;
         Self { word, ..self }
     }
 
-    /// Where a log keeps the traces, a path is just the number of a state there.
-    #[inline]
-    pub(crate) fn from_number(number: u64) -> Self {
-        let (anchor, word) = ((number >> 32) as u32, number as u32);
-        Self { anchor, word }
+    /// For another process. It is never 0, as each path has a 1 above its choices.
+    pub(crate) fn to_word(self) -> u64 {
+        u64::from(self.anchor) << 32 | u64::from(self.word)
     }
 
-    #[inline]
-    pub(crate) fn number(self) -> u64 {
-        u64::from(self.anchor) << 32 | u64::from(self.word)
+    pub(crate) fn from_word(both: u64) -> Self {
+        Self {
+            anchor: (both >> 32) as u32,
+            word: both as u32,
+        }
     }
 }
 
@@ -58,8 +63,6 @@ impl Path {
 pub(crate) struct Anchors {
     /// In the order of their numbers.
     chunks: Vec<Chunk>,
-    /// Those of earlier runs, with their numbers.
-    pub(crate) earlier: Vec<(u32, Path)>,
 }
 
 struct Chunk {
@@ -81,7 +84,7 @@ impl Anchors {
         assert!(width < u32::BITS, "a state has at most 2 billion actions");
         if self.chunks.last().is_none_or(|c| c.paths.len() == CHUNK) {
             // Relaxed: only the number matters. Anchors are read after the workers are joined, and
-            // after `Status::gather`, which fails if the numbers have run out.
+            // after `Totals::gather`, which fails if the numbers have run out.
             let number = chunks.fetch_add(1, Relaxed) % MOST_CHUNKS;
             let paths = Vec::with_capacity(CHUNK);
             self.chunks.push(Chunk { number, paths });
@@ -93,6 +96,7 @@ impl Anchors {
     }
 
     /// The anchors after the first `count`, with their numbers.
+    #[cfg(feature = "cluster")]
     pub(crate) fn after(&self, count: usize) -> impl Iterator<Item = (u32, Path)> {
         let chunks = self.chunks[count / CHUNK..].iter();
         let anchors = chunks.flat_map(|c| (c.number * CHUNK as u32..).zip(c.paths.iter().copied()));
@@ -101,13 +105,9 @@ impl Anchors {
 
     pub(crate) fn get(&self, anchor: u32) -> Option<Path> {
         let number = anchor / CHUNK as u32;
-        match self.chunks.binary_search_by_key(&number, |c| c.number) {
-            Ok(found) => self.chunks[found]
-                .paths
-                .get(anchor as usize % CHUNK)
-                .copied(),
-            Err(_) => Some(self.earlier.iter().find(|each| each.0 == anchor)?.1),
-        }
+        let found = self.chunks.binary_search_by_key(&number, |c| c.number);
+        let paths = &self.chunks[found.ok()?].paths;
+        paths.get(anchor as usize % CHUNK).copied()
     }
 }
 

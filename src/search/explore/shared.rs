@@ -5,15 +5,15 @@ use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 
+use super::partition::Partition;
 use super::path::MOST_CHUNKS;
-use super::seams::Partition;
 use crate::search::limits::{Listen, Monitor, Settings};
 use crate::search::model::{Model, Progress, Property};
-use crate::search::seen::{BATCH, Storage};
+use crate::search::seen::{LOOK_UPS, Storage};
 
-/// A piece has at most this many states, and their own size comes to at most this many bytes.
-const PIECE_STATES: usize = 1024;
-const PIECE_BYTES: usize = 64 << 10;
+/// A batch has at most this many states, and their own size comes to at most this many bytes.
+const BATCH_STATES: usize = 1024;
+const BATCH_BYTES: usize = 64 << 10;
 
 /// The names of a model's properties.
 pub(crate) struct Names {
@@ -51,7 +51,8 @@ pub(crate) enum Traces {
     /// Among the parents in the seen set, if that has the model's own states. Otherwise as `Paths`.
     Parents,
     Paths,
-    /// In the log. A successor then has its parent's number for a path.
+    /// In the log, which has each state's parent.
+    #[cfg(feature = "checkpoint")]
     Log,
 }
 
@@ -77,8 +78,10 @@ pub(crate) struct Shared<'a> {
     /// Enough that the workers seldom meet at one. Fewer and larger ones get huge pages sooner.
     pub(crate) shards: usize,
     /// The candidates that a worker gathers for a shard: a power of two.
-    pub(super) batch: usize,
-    pub(crate) piece_len: usize,
+    pub(super) look_ups: usize,
+    /// The most states in a batch.
+    pub(crate) batch_len: usize,
+    /// The level that is being visited, or the deepest visit of a depth-first search.
     pub(crate) depth: AtomicU64,
     /// The most states that the limits allow this process by the end of this level.
     pub(super) allowed: AtomicU64,
@@ -129,7 +132,7 @@ impl<'a> Shared<'a> {
         if setup.traces == Traces::Parents && (settings.fingerprints || setup.is_symmetric) {
             setup.traces = Traces::Paths;
         }
-        // Large batches hide the wait for memory best. Smaller ones keep a depth-first search deep,
+        // Many look-ups at once hide the wait for memory best. Fewer keep a depth-first search deep,
         // keep large states and what states own in the cache, and leave less to one thread at a
         // level's end.
         let is_bulky = shape.needs_drop || shape.size > 256;
@@ -147,8 +150,8 @@ impl<'a> Shared<'a> {
             shards: (8 * (settings.at_once - 1))
                 .next_power_of_two()
                 .clamp(2, 1024),
-            batch: if is_small { 8 } else { BATCH },
-            piece_len: (PIECE_BYTES / shape.size.max(1)).clamp(1, PIECE_STATES),
+            look_ups: if is_small { 8 } else { LOOK_UPS },
+            batch_len: (BATCH_BYTES / shape.size.max(1)).clamp(1, BATCH_STATES),
             depth: AtomicU64::new(0),
             allowed: AtomicU64::new(u64::MAX),
             entered: AtomicU64::new(0),
@@ -173,6 +176,12 @@ impl<'a> Shared<'a> {
         (hash >> 32) as usize & (self.shards - 1)
     }
 
+    /// Whether the state with this hash is this process's.
+    #[inline]
+    pub(super) fn owns(&self, hash: u64) -> bool {
+        self.partition.ranks == 1 || self.partition.owner(hash) == self.partition.rank
+    }
+
     /// Ends the search at once. A worker that sees it late visits a few more states of the level.
     #[cold]
     pub(crate) fn give_up(&self) {
@@ -194,12 +203,17 @@ impl<'a> Shared<'a> {
         self.counts.found.load(Relaxed)
     }
 
+    /// The states that this process has found since the level began.
+    pub(super) fn found_in_level(&self) -> u64 {
+        self.found() - self.entered.load(Relaxed)
+    }
+
     pub(super) fn announce(&self, elapsed: Duration) {
         let Some(listener) = self.listener else {
             return;
         };
         let (ours, others) = (&self.counts, &self.others);
-        // A batch may carry the seen set past the limit. The states beyond it do not count.
+        // One look-up may carry the seen set past the limit. The states beyond it do not count.
         let states = self.found().min(self.allowed.load(Relaxed)) + others.found.load(Relaxed);
         let visited = ours.visited.load(Relaxed) + others.visited.load(Relaxed);
         let progress = Progress {

@@ -3,13 +3,14 @@
 mod monitor;
 mod progress;
 
+use std::any::Any;
+use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 pub use self::monitor::StopHandle;
-pub(crate) use self::monitor::{INTERRUPTIONS, Monitor, Pace};
+pub(crate) use self::monitor::{INTERRUPTIONS, Monitor, Pace, position_of};
 pub(crate) use self::progress::{Listen, Listener};
-use super::model::panic_of;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
@@ -31,13 +32,13 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
-    /// Runs `work`, which calls the model. Returns whether it has caught a panic.
-    pub(crate) fn catches(&self, work: &mut dyn FnMut()) -> bool {
+    /// Runs `work`, which calls the model. Returns its panic, if the search catches those.
+    pub(crate) fn catch(&self, work: &mut dyn FnMut()) -> Option<Box<dyn Any + Send>> {
         if self.catches_panics {
-            return panic_of(work).is_some();
+            return panic::catch_unwind(AssertUnwindSafe(work)).err();
         }
         work();
-        false
+        None
     }
 }
 

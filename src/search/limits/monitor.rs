@@ -8,18 +8,22 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering::Relaxed};
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::thread;
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 
 use super::Settings;
-use crate::run::joined::Joined;
 use crate::search::model::Limit;
 
 /// The limits that the flag can name, by their position plus one.
 pub(crate) const INTERRUPTIONS: [Limit; 3] = [Limit::Time, Limit::Memory, Limit::Stopped];
+
+pub(crate) fn position_of(interruption: Limit) -> usize {
+    let position = INTERRUPTIONS.iter().position(|&each| each == interruption);
+    position.expect("the limit is an interruption")
+}
 
 const PAUSED: u64 = u64::MAX;
 
@@ -41,8 +45,7 @@ impl StopHandle {
 
     /// The first reason stays.
     fn interrupt(&self, limit: Limit) {
-        let position = INTERRUPTIONS.iter().position(|&each| each == limit);
-        let code = position.expect("the limit is an interruption") as u8 + 1;
+        let code = position_of(limit) as u8 + 1;
         let _ = self.0.compare_exchange(0, code, Relaxed, Relaxed);
     }
 }
@@ -102,32 +105,25 @@ impl Monitor {
         Some(INTERRUPTIONS[usize::from(position)])
     }
 
-    /// Runs `search` with the watchdog beside it, if there is anything to watch.
-    pub(crate) fn watch<R>(&self, search: impl FnOnce() -> R) -> R {
+    /// Starts the watchdog, if there is anything to watch.
+    pub(crate) fn watch(self: &Arc<Self>) -> Option<Watchdog> {
         if self.max_time == Duration::MAX && self.ceiling.is_none() {
-            return search();
+            return None;
         }
         let mut pause = self.poll(self.now());
-        thread::scope(|scope| {
-            let mut threads = Joined::default();
-            let (running, ended) = mpsc::channel::<()>();
-            let watchdog = move || {
-                while ended.recv_timeout(pause) == Err(RecvTimeoutError::Timeout)
-                    && self.interruption().is_none()
-                {
-                    pause = self.poll(self.now());
-                }
-            };
-            // Without this thread, the workers' polls still keep the limits, only less closely.
-            let builder = thread::Builder::new().name("pending-watchdog".to_owned());
-            if let Ok(thread) = builder.spawn_scoped(scope, watchdog) {
-                threads.push(thread);
+        let (running, ended) = mpsc::channel();
+        let monitor = Arc::clone(self);
+        let watch = move || {
+            while ended.recv_timeout(pause) == Err(RecvTimeoutError::Timeout)
+                && monitor.interruption().is_none()
+            {
+                pause = monitor.poll(monitor.now());
             }
-            let result = search();
-            drop(running);
-            threads.join();
-            result
-        })
+        };
+        // Without this thread, the workers' polls still keep the limits, only less closely.
+        let builder = thread::Builder::new().name("pending-watchdog".to_owned());
+        let thread = Some(builder.spawn(watch).ok()?);
+        Some(Watchdog { running, thread })
     }
 
     /// Compares time and memory with their limits, and returns how long the next poll can wait.
@@ -152,6 +148,12 @@ impl Monitor {
             self.measure_at.store(due, Relaxed);
         }
         time_left.min(Duration::from_nanos(due - now))
+    }
+
+    /// Ends the search for a limit that another process has met.
+    #[cfg(feature = "cluster")]
+    pub(crate) fn interrupt(&self, limit: Limit) {
+        self.flag.interrupt(limit);
     }
 
     /// Asks before an allocation that could pass the limit on memory in one leap.
@@ -179,11 +181,13 @@ impl Monitor {
 
     /// Whether the search has taken an eighth of its memory. What a frontier has taken is seldom
     /// given back to the system, so it must make way early.
+    #[cfg(feature = "checkpoint")]
     pub(crate) fn is_memory_tight(&self) -> bool {
         self.is_tight.load(Relaxed)
     }
 
     /// The time that `work` takes does not count towards the limit.
+    #[cfg(feature = "checkpoint")]
     pub(crate) fn off_the_clock<R>(&self, work: impl FnOnce() -> R) -> R {
         let (start, before) = (Instant::now(), self.excused.swap(PAUSED, Relaxed));
         let result = work();
@@ -192,11 +196,25 @@ impl Monitor {
     }
 
     /// Lets `work` pass the limit on memory, by the little that it takes to end in good order.
+    #[cfg(feature = "checkpoint")]
     pub(crate) fn leniently<R>(&self, work: impl FnOnce() -> R) -> R {
         self.is_lenient.store(true, Relaxed);
         let result = work();
         self.is_lenient.store(false, Relaxed);
         result
+    }
+}
+
+/// The thread that polls the limits. It has ended once this has been dropped.
+pub(crate) struct Watchdog {
+    running: Sender<()>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Drop for Watchdog {
+    fn drop(&mut self) {
+        let _ = self.running.send(());
+        let _ = self.thread.take().map(JoinHandle::join);
     }
 }
 

@@ -11,11 +11,14 @@ use std::error::Error;
 use std::fmt;
 use std::hash::Hash;
 
-pub(crate) use self::panics::{first_panic, panic_of};
+pub(crate) use self::panics::first_panic;
+use self::panics::panic_of;
 pub(crate) use self::report::Counts;
 pub use self::report::{Limit, Progress, Refusal, Report, Verdict};
+pub(crate) use self::trace::canonical;
 pub use self::trace::{Fault, Step, Trace, Violation, Witness};
-pub(crate) use self::trace::{NOT_DETERMINISTIC, apply, canonical, enabled};
+#[cfg(feature = "cluster")]
+pub(crate) use self::trace::{apply, enabled};
 
 /// A system whose states a [`Search`](super::Search) can visit. The [module](super) has an example.
 ///

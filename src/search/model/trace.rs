@@ -5,9 +5,6 @@ use std::fmt;
 use super::panics::{first_panic, panic_of};
 use super::{Failure, Model, Property};
 
-pub(crate) const NOT_DETERMINISTIC: &str =
-    "the model is not deterministic: it did not repeat a transition";
-
 /// A failed check, and how to get there.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -89,7 +86,7 @@ pub(crate) struct Trial<'t, S> {
     pub(crate) choice: usize,
     pub(crate) options: usize,
     pub(crate) state: &'t S,
-    pub(crate) failure: Option<&'t Failure>,
+    pub(crate) has_failed: bool,
 }
 
 impl<S: Clone + Eq, A> Trace<S, A> {
@@ -112,7 +109,7 @@ impl<S: Clone + Eq, A> Trace<S, A> {
                 choice,
                 options: actions.len(),
                 state: &state,
-                failure: outcome.as_ref().err(),
+                has_failed: outcome.is_err(),
             };
             if is_wanted(trial) {
                 let action = actions.swap_remove(choice);

@@ -7,7 +7,7 @@ use crate::search::model::Limit;
 use crate::storage::hints::Extent;
 
 /// How many look-ups wait for memory together, at most.
-pub(crate) const BATCH: usize = 64;
+pub(crate) const LOOK_UPS: usize = 64;
 
 pub(crate) struct Interner<K> {
     table: Table,
@@ -43,7 +43,7 @@ impl<K: Eq> Interner<K> {
 
     /// Starts to load the keys that these hashes are likeliest to belong to, and notes their indices.
     #[inline]
-    pub(super) fn guess(&self, hashes: &[u64], guesses: &mut [u32; BATCH]) {
+    pub(super) fn guess(&self, hashes: &[u64], guesses: &mut [u32; LOOK_UPS]) {
         for (&hash, guess) in hashes.iter().zip(guesses) {
             *guess = self.table.guess(hash);
             // Without a branch: the first key is as good as none.
@@ -75,8 +75,8 @@ impl<K: Eq> Interner<K> {
     #[cold]
     fn grow(&mut self, hash: impl Fn(&K) -> u64) {
         self.table.double();
-        let (mut hashes, mut first) = ([0; BATCH], 0);
-        for batch in self.keys.chunks().flat_map(|chunk| chunk.chunks(BATCH)) {
+        let (mut hashes, mut first) = ([0; LOOK_UPS], 0);
+        for batch in self.keys.chunks().flat_map(|chunk| chunk.chunks(LOOK_UPS)) {
             (hashes.iter_mut().zip(batch)).for_each(|(slot, key)| *slot = hash(key));
             self.table.refill(&hashes[..batch.len()], first);
             first += batch.len() as u32;

@@ -1,7 +1,7 @@
 //! The seen set: every state found so far, or its fingerprint.
 //!
 //! A state's hash chooses a shard, each of which has a lock and grows by itself. Workers gather
-//! candidates for each shard, so that one lock and one wait for memory serve a whole batch.
+//! candidates for each shard, so that one lock and one wait for memory serve many look-ups.
 
 mod arena;
 mod fingerprint;
@@ -19,8 +19,8 @@ use crossbeam_utils::CachePadded;
 pub(crate) use self::arena::Arena;
 pub(crate) use self::fingerprint::{Fingerprinter, collision_chance};
 use self::fingerprint_set::FingerprintSet;
-pub(crate) use self::interner::BATCH;
 use self::interner::Interner;
+pub(crate) use self::interner::LOOK_UPS;
 pub(crate) use self::recent::Recent;
 pub(crate) use self::sample::{Gap, Sample};
 use self::table::Table;
@@ -77,10 +77,10 @@ impl Storage {
     }
 }
 
-/// What became of a batch of candidates.
+/// What became of some candidates.
 pub(crate) struct Answers {
     /// Of each one's state, in its shard.
-    pub(crate) indices: [u32; BATCH],
+    pub(crate) indices: [u32; LOOK_UPS],
     /// A bit for each.
     pub(crate) are_new: u64,
     /// For [`Storage::prefetch`], with the shard's next candidates.
@@ -90,7 +90,7 @@ pub(crate) struct Answers {
 impl Answers {
     #[inline]
     pub(crate) fn new() -> Self {
-        let (indices, are_new, extent) = ([0; BATCH], 0, Extent::default());
+        let (indices, are_new, extent) = ([0; LOOK_UPS], 0, Extent::default());
         Self {
             indices,
             are_new,
@@ -161,7 +161,7 @@ impl<S: Clone + Eq + Hash> Shard<S> {
         }
     }
 
-    /// Adds those of a batch of candidates that are new, unless memory does not allow for them all.
+    /// Adds those of some candidates that are new, unless memory does not allow for them all.
     /// `candidate` gives the state to keep, and its parent.
     #[inline]
     pub(crate) fn insert<'c>(

@@ -14,8 +14,8 @@ fn bad_input_gets_an_error_or_a_report() {
         "a rank is refused",
         "the relay changes nothing",
         "a second greeting works",
-        "an edited parcel passes",
-        "an edited parcel is refused",
+        "an edited packet passes",
+        "an edited packet is refused",
         "a hosts file is read",
         "a hosts file is refused",
     ];
@@ -32,7 +32,7 @@ fn a_search_goes_on_from_the_highest_count_that_a_summary_may_have() {
 }
 
 #[test]
-fn a_parcel_that_went_the_other_way_is_survived_by_a_search_with_a_goal() {
+fn a_packet_that_went_the_other_way_is_survived_by_a_search_with_a_goal() {
     let ring = [10, 0, 0, 0, 1, 0, 0, 0, 0];
     for (side, after, back) in (0..=255).map(|n| (n % 2, n / 2 % 16, n / 32)) {
         parsers::check(&[&[2][..], &ring, &[3, side, after, 5, back]].concat());

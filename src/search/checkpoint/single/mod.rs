@@ -13,6 +13,7 @@
 mod store;
 mod transitions;
 
+use std::mem;
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard};
@@ -20,32 +21,61 @@ use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 
-pub(super) use self::store::Store;
-use self::store::{Saved, Summary};
+use self::store::{Saved, Store, Summary, number_of};
 use self::transitions::Transitions;
+use super::Checkpoint;
 use super::encoding::Writer;
 use super::resume::{Archive, Contents, resume};
-use super::saver::Saver;
-use crate::search::explore::{Log, Logged, Member, Piece, Pile, Place, Result, Run, Shared};
-use crate::search::explore::{Standing, Status, Tally, Way};
+use super::saver::{Layout, Saver};
+use crate::search::error::Result;
+use crate::search::explore::{Alone, Batch, Engine, Label, LevelState, Log, Shared, Space};
+use crate::search::explore::{NumberedLog, Tally, Task, Totals, WorkerState, Workers};
 use crate::search::limits::lock;
+use crate::search::session::Session;
 
-pub(super) struct Single<'a> {
+/// The folder, which stays open through both attempts of a search.
+pub(super) struct SingleSaves<'a> {
+    saver: Saver<'a>,
+    saved: Option<Saved>,
+}
+
+impl<'a> SingleSaves<'a> {
+    pub(super) fn open(checkpoint: &Checkpoint, session: &'a Session<'_>) -> Result<Self> {
+        let layout = Layout {
+            folder: checkpoint.folder.clone(),
+            role: None,
+            is_seal: Store::is_seal,
+        };
+        let saver = Saver::open(checkpoint, layout, session, &Alone)?;
+        let saved = Saved::read(&saver.journal)?;
+        Ok(Self { saver, saved })
+    }
+
+    pub(super) fn is_symmetric(&self) -> bool {
+        self.saved
+            .as_ref()
+            .is_some_and(|it| it.summary.is_symmetric)
+    }
+}
+
+/// The log of one attempt.
+pub(super) struct SingleLog<'a> {
     shared: &'a Shared<'a>,
+    space: &'a dyn Space,
     saver: &'a Saver<'a>,
-    store: &'a Store<'a>,
+    store: Store<'a>,
+    /// What it goes on from. Without that it starts afresh, and drops what the journal holds.
     saved: Option<&'a Saved>,
     transitions: Transitions<'a>,
     /// As of the last save, or of the start of this level if that came later.
     summary: Mutex<Summary>,
     /// The states, and the visited states, in the last save.
     last_save: Mutex<Option<[u64; 2]>>,
-    desks: Vec<CachePadded<Mutex<Desk>>>,
+    parts: Vec<CachePadded<Mutex<WorkerPart>>>,
 }
 
-/// One worker's part.
 #[derive(Default)]
-struct Desk {
+struct WorkerPart {
     writer: Writer,
     /// The states of this level that it has visited since the last save.
     visited: Vec<Range<u64>>,
@@ -55,76 +85,74 @@ struct Desk {
     nodes: usize,
 }
 
-impl<'a> Single<'a> {
-    /// Goes on from `saved`, or else starts afresh and drops what the journal holds.
-    pub(super) fn new(
-        shared: &'a Shared<'a>,
-        saver: &'a Saver<'a>,
-        store: &'a Store<'a>,
-        saved: Option<&'a Saved>,
-    ) -> Self {
+impl<'a> SingleLog<'a> {
+    pub(super) fn new(saves: &'a SingleSaves<'a>, space: &'a dyn Space) -> Self {
+        let shared = space.shared();
+        let saved = saves.saved.as_ref();
+        let saved = saved.filter(|it| it.summary.is_symmetric == shared.is_symmetric);
+        let blocks = saved.map(|saved| saved.blocks.clone()).unwrap_or_default();
+        let store = Store::new(&saves.saver.journal, blocks);
         let summary = Summary {
             is_symmetric: shared.is_symmetric,
             ..saved.map(|saved| saved.summary.clone()).unwrap_or_default()
         };
         Self {
             shared,
-            saver,
-            store,
+            space,
+            saver: &saves.saver,
             saved,
-            transitions: Transitions::new(shared, store),
+            transitions: Transitions::new(shared, &store),
             last_save: Mutex::new(saved.map(|_| [store.len(), summary.visited_count()])),
+            store,
             summary: Mutex::new(summary),
-            desks: Vec::from_iter((0..shared.settings.workers).map(|_| CachePadded::default())),
+            parts: Vec::from_iter((0..shared.settings.workers).map(|_| CachePadded::default())),
         }
     }
 
-    fn desk(&self, member: &mut Member<'_>) -> MutexGuard<'_, Desk> {
-        lock(&self.desks[member.notes().index])
+    fn part(&self, worker: &WorkerState) -> MutexGuard<'_, WorkerPart> {
+        lock(&self.parts[worker.index])
     }
 }
 
-impl Archive for Single<'_> {
-    fn read(&self, member: &mut Member<'_>, block: u64) -> Result<()> {
-        let block = self.store.blocks()[block as usize].clone();
-        (self.store.read(member, &block, block.numbers.clone())).map(drop)
+impl Archive for SingleLog<'_> {
+    fn read(&self, block: usize) -> Result<Batch<'_>> {
+        let block = self.store.blocks()[block].clone();
+        let (batch, _) = self.store.read(self.space, &block, block.numbers.clone())?;
+        Ok(batch)
     }
 
-    fn is_visited(&self, place: &Place) -> bool {
-        (self.saved).is_some_and(|saved| saved.summary.has_visited(place.path.number()))
+    fn is_visited(&self, label: &Label) -> bool {
+        (self.saved).is_some_and(|saved| saved.summary.has_visited(number_of(label)))
     }
 
-    fn note_marks(&self, place: &Place, marks: &[bool]) {
-        self.transitions.note_marks(place.path.number(), marks);
+    fn note_marks(&self, label: &Label, marks: &[bool]) {
+        self.transitions.note_marks(number_of(label), marks);
     }
 
-    fn note_found(&self, member: &mut Member<'_>) {
-        let found = 0..member.len(Pile::Found);
-        (self.transitions).name(member, found, |_, place| place.path.number());
+    fn note_found(&self, labels: &[Label]) {
+        self.transitions.note_numbers(labels);
     }
 }
 
-impl Log for Single<'_> {
-    fn resume(
+impl Log for SingleLog<'_> {
+    fn resume<'s>(
         &self,
-        run: Run<'_>,
-        members: &mut Vec<Member<'_>>,
-        out: &mut dyn FnMut(Piece),
-    ) -> Result<Option<Standing>> {
-        members.iter_mut().for_each(Writer::start);
-        let Some(Saved {
-            summary,
-            transitions,
-        }) = self.saved
-        else {
+        engine: Engine<'s>,
+        workers: &mut Workers<'_>,
+        out: &mut dyn FnMut(Task<'s>),
+    ) -> Result<Option<LevelState>> {
+        let Some(saved) = self.saved else {
+            Writer::start(workers);
             return self.saver.go_on_from(0).map(|()| None);
         };
-        let (states, blocks) = (self.store.len(), self.store.blocks().clone());
+        let summary = &saved.summary;
+        let blocks = &saved.blocks;
+        let states = self.store.len();
         let entered = blocks
             .iter()
             .rfind(|it| u64::from(it.depth) <= summary.depth);
         let contents = Contents {
-            blocks: blocks.len() as u64,
+            blocks: blocks.len(),
             frontier_blocks: 0,
             left_on_disk: states.saturating_sub(summary.visited_count()),
             depth: summary.depth,
@@ -132,72 +160,55 @@ impl Log for Single<'_> {
             states,
             transitions: summary.transitions,
         };
-        let mut standing = resume(run, members, self, &contents, out)?;
-        if standing.total.is_over
-            || !self
-                .transitions
-                .load(transitions, summary, &mut members[0])?
-        {
+        let mut level = resume(engine, self, self, workers, &contents, out)?;
+        let is_whole = match &mut workers[0].recorder {
+            _ if level.totals.is_over => false,
+            Some(recorder) => self.transitions.load(&self.store, saved, recorder)?,
+            None => true,
+        };
+        if !is_whole {
             self.shared.give_up();
-            standing.total = Status::gather(run, &mut Vec::from_iter(members))?;
-            return Ok(Some(standing));
+            level.totals = Totals::gather(engine, workers, false)?;
+            return Ok(Some(level));
         }
-        for member in members {
-            let (mut desk, notes) = (self.desk(member), member.notes());
-            notes.whole = notes.done;
-            desk.saved = notes.whole;
-            desk.nodes = notes.recorder.as_ref().map_or(0, |it| it.nodes());
+        for worker in workers.iter_mut() {
+            worker.whole = worker.done;
+            let mut part = self.part(worker);
+            part.saved = worker.whole;
+            part.nodes = worker.recorder.as_ref().map_or(0, |it| it.nodes());
         }
         for block in blocks {
-            let left = summary.unvisited(block.numbers).into_iter();
-            left.for_each(|numbers| out(Piece::on_disk(block.depth, numbers)));
+            let depth = block.depth;
+            for numbers in summary.unvisited(block.numbers.clone()) {
+                out(Task::Load { depth, numbers });
+            }
         }
+        Writer::start(workers);
         self.saver.go_on_from(self.saver.common)?;
-        Ok(Some(standing))
+        Ok(Some(level))
     }
 
-    fn add(&self, member: &mut Member<'_>, found: Range<usize>) -> Result<Logged> {
-        let writer = &mut self.desk(member).writer;
-        let first = self
-            .store
-            .append(member, found.clone(), writer, self.shared)?;
-        writer.pace(member, found.len(), self.shared);
-        let number = |index: usize, _: &Place| first + (index - found.start) as u64;
-        self.transitions.name(member, found.clone(), number);
-        // A state's id would be lost.
-        let is_spilled = self.shared.monitor.is_memory_tight() && !self.shared.keeps_graph;
-        Ok(Logged { first, is_spilled })
-    }
-
-    fn load(&self, member: &mut Member<'_>, piece: &Piece) -> Result<()> {
-        let block = self.store.block_of(piece.numbers.start);
-        member.truncate(Pile::Open, 0);
-        self.store.read(member, &block, piece.numbers.clone())?;
-        self.transitions.give_ids(member);
-        Ok(())
-    }
-
-    fn note_visits(
-        &self,
-        member: &mut Member<'_>,
-        numbers: Range<u64>,
-        now: Option<Duration>,
-    ) -> bool {
-        let visited = &mut self.desk(member).visited;
-        match visited.last_mut() {
-            _ if numbers.is_empty() => {}
-            Some(range) if range.start == numbers.end => range.start = numbers.start,
-            _ => visited.push(numbers),
+    fn add<'s>(&self, mut found: Batch<'s>, worker: &mut WorkerState) -> Result<Task<'s>> {
+        let writer = &mut self.part(worker).writer;
+        let numbers = self.store.append(&mut found, writer, self.shared)?;
+        writer.pace(worker, found.len(), self.shared);
+        self.transitions.note_numbers(found.labels());
+        // A graph needs each state's id, which is not on the disk.
+        if self.shared.monitor.is_memory_tight() && !self.shared.keeps_graph {
+            let depth = found.labels()[0].depth;
+            return Ok(Task::Load { depth, numbers });
         }
-        now.is_some_and(|now| self.saver.is_due(now))
+        Ok(Task::Visit(found))
     }
 
-    fn enter_level(&self, members: &mut [&mut Member<'_>], standing: &Standing) -> Result<()> {
-        (members.iter_mut()).for_each(|member| self.desk(member).visited.clear());
+    fn enter_level(&self, level: &LevelState, _: &Workers<'_>) -> Result<()> {
+        self.parts
+            .iter()
+            .for_each(|part| lock(part).visited.clear());
         let mut summary = lock(&self.summary);
-        summary.depth = standing.depth;
+        summary.depth = level.depth;
         summary.visited.clear();
-        (summary.visited).extend(Some(0..standing.total.visited).filter(|all| !all.is_empty()));
+        (summary.visited).extend(Some(0..level.totals.visited).filter(|all| !all.is_empty()));
         Ok(())
     }
 
@@ -205,20 +216,25 @@ impl Log for Single<'_> {
         self.saver.is_due(self.shared.monitor.now())
     }
 
-    fn save(&self, _: Run<'_>, members: &mut [&mut Member<'_>]) -> Result<()> {
-        let (start, mut summary) = (self.shared.monitor.now(), lock(&self.summary));
-        let desks = self.desks.iter();
-        summary.add_visited(desks.flat_map(|desk| std::mem::take(&mut lock(desk).visited)));
+    fn save(&self, workers: &Workers<'_>) -> Result<()> {
+        let start = self.shared.monitor.now();
+        let mut summary = lock(&self.summary);
+        summary.add_visited(
+            self.parts
+                .iter()
+                .flat_map(|part| mem::take(&mut lock(part).visited)),
+        );
         let now = Some([self.store.len(), summary.visited_count()]);
-        if std::mem::replace(&mut *lock(&self.last_save), now) != now {
-            for member in members {
-                let (mut desk, notes) = (self.desk(member), member.notes());
-                let nodes =
-                    desk.nodes..desk.nodes + (notes.whole.visits - desk.saved.visits) as usize;
-                summary.transitions += notes.whole.transitions - desk.saved.transitions;
-                (desk.saved, desk.nodes) = (notes.whole, nodes.end);
-                if let Some(recorder) = &notes.recorder {
-                    self.transitions.write(recorder, nodes)?;
+        if mem::replace(&mut *lock(&self.last_save), now) != now {
+            for worker in workers {
+                let mut part = self.part(worker);
+                let visits = (worker.whole.visits - part.saved.visits) as usize;
+                let nodes = part.nodes..part.nodes + visits;
+                summary.transitions += worker.whole.transitions - part.saved.transitions;
+                part.saved = worker.whole;
+                part.nodes = nodes.end;
+                if let Some(recorder) = &worker.recorder {
+                    self.transitions.write(&self.store, recorder, nodes)?;
                 }
             }
             self.store.save(&summary)?;
@@ -228,20 +244,50 @@ impl Log for Single<'_> {
     }
 
     /// It makes no save if the search has found something or must start again.
-    fn finish(&self, run: Run<'_>, members: &mut [&mut Member<'_>]) -> Result<()> {
+    fn finish(&self, workers: &mut Workers<'_>) -> Result<()> {
         let shared = self.shared;
         let is_in_vain = shared.has_collision.load(Relaxed) || shared.needs_symmetry.load(Relaxed);
-        if is_in_vain || members.iter_mut().any(|it| it.notes().finding.is_some()) {
+        if is_in_vain || workers.iter().any(|worker| worker.violation.is_some()) {
             return Ok(());
         }
-        for member in members.iter_mut() {
-            shared.monitor.leniently(|| member.flush());
-            run.hand_on(member, 1, &mut drop)?;
+        for worker in workers.iter_mut() {
+            shared.monitor.leniently(|| self.space.flush(worker));
+            while let Some(found) = self.space.take_found(worker, 1) {
+                self.add(found, worker)?;
+            }
         }
-        self.save(run, members)
+        self.save(workers)
     }
 
-    fn way_to(&self, member: &mut Member<'_>, place: Place) -> Result<Option<Way>> {
-        self.store.way_to(member, place.path.number()).map(Some)
+    fn numbered(&self) -> Option<&dyn NumberedLog> {
+        Some(self)
+    }
+}
+
+impl NumberedLog for SingleLog<'_> {
+    fn load(&self, numbers: Range<u64>) -> Result<Batch<'_>> {
+        let block = self.store.block_of(numbers.start);
+        let (mut batch, _) = self.store.read(self.space, &block, numbers)?;
+        self.transitions.give_ids(batch.labels_mut());
+        Ok(batch)
+    }
+
+    fn note_visits(
+        &self,
+        numbers: Range<u64>,
+        now: Option<Duration>,
+        worker: &WorkerState,
+    ) -> bool {
+        let visited = &mut self.part(worker).visited;
+        match visited.last_mut() {
+            _ if numbers.is_empty() => {}
+            Some(range) if range.start == numbers.end => range.start = numbers.start,
+            _ => visited.push(numbers),
+        }
+        now.is_some_and(|now| self.saver.is_due(now))
+    }
+
+    fn ancestors(&self, number: u64) -> Result<Vec<Vec<u8>>> {
+        self.store.ancestors(self.space, number)
     }
 }

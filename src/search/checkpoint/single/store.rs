@@ -4,11 +4,11 @@ use std::ops::Range;
 use std::sync::{Mutex, MutexGuard};
 
 use crate::search::checkpoint::encoding::{Writer, another_type, decode, encode};
-use crate::search::checkpoint::error::{CheckpointError, damaged};
 use crate::search::checkpoint::folder::field;
 use crate::search::checkpoint::journal::Journal;
-use crate::search::explore::path::Path;
-use crate::search::explore::{MOST_COUNT, Member, Pile, Place, Result, Shared, Way};
+use crate::search::error::Result;
+use crate::search::error::checkpoint::{CheckpointError, damaged};
+use crate::search::explore::{Batch, Label, MOST_COUNT, Number, Origin, Shared, Space};
 use crate::search::limits::lock;
 
 /// The first byte of each kind of frame.
@@ -19,7 +19,7 @@ const SUMMARY: u8 = 3;
 /// A frame of states starts with its kind, their depth and their count.
 const BLOCK_HEAD: usize = 9;
 
-pub(crate) struct Store<'a> {
+pub(super) struct Store<'a> {
     pub(super) journal: &'a Journal,
     blocks: Mutex<Vec<Block>>,
 }
@@ -34,8 +34,8 @@ pub(super) struct Block {
 
 /// How far a search has come. Each save ends with one.
 #[derive(Clone, Default)]
-pub(crate) struct Summary {
-    pub(crate) is_symmetric: bool,
+pub(super) struct Summary {
+    pub(super) is_symmetric: bool,
     /// The level that is being visited.
     pub(super) depth: u64,
     /// The actions of the visited states.
@@ -45,9 +45,10 @@ pub(crate) struct Summary {
     pub(super) visited: Vec<Range<u64>>,
 }
 
-/// What the last save left, besides its states.
-pub(crate) struct Saved {
-    pub(crate) summary: Summary,
+/// What the last save left.
+pub(super) struct Saved {
+    pub(super) summary: Summary,
+    pub(super) blocks: Vec<Block>,
     /// The offsets of the frames of transitions.
     pub(super) transitions: Vec<u64>,
 }
@@ -131,28 +132,17 @@ impl Summary {
     }
 }
 
-impl<'a> Store<'a> {
-    /// A store that ignores what the journal holds.
-    pub(crate) fn new(journal: &'a Journal) -> Self {
-        let blocks = Mutex::default();
-        Self { journal, blocks }
-    }
-
-    /// Whether a frame is the last of a save.
-    pub(crate) fn is_seal(frame: &[u8]) -> bool {
-        frame.first() == Some(&SUMMARY)
-    }
-
-    /// Verifies every frame up to the last save, and notes where they lie.
-    pub(crate) fn open(journal: &'a Journal) -> Result<(Self, Option<Saved>)> {
-        let store = Self::new(journal);
-        let (mut summary, mut transitions) = (None, Vec::new());
+impl Saved {
+    /// Verifies every frame up to the last save, if there is one, and notes where they lie.
+    pub(super) fn read(journal: &Journal) -> Result<Option<Self>> {
+        let mut summary = None;
+        let mut blocks = Vec::<Block>::new();
+        let mut transitions = Vec::new();
         journal.replay(journal.saves(), |offset, frame| {
             summary = None;
             let head = [1, 5].map(|at| field(frame, at).map(u32::from_le_bytes));
             match (frame, head) {
                 ([STATES, ..], [Some(depth), Some(count)]) => {
-                    let mut blocks = store.blocks();
                     let depths = blocks
                         .last()
                         .map_or(0..=0, |it| it.depth..=it.depth.saturating_add(1));
@@ -170,16 +160,31 @@ impl<'a> Store<'a> {
             }
             Ok(())
         })?;
-        if journal.saves() > 0 && summary.is_none() {
-            return Err(damaged("the last save has no summary").into());
-        } else if summary.as_ref().is_some_and(|it| !it.fits(&store.blocks())) {
-            return Err(damaged("the last save's summary does not fit its states").into());
+        match summary {
+            None if journal.saves() == 0 => Ok(None),
+            None => Err(damaged("the last save has no summary").into()),
+            Some(summary) if !summary.fits(&blocks) => {
+                Err(damaged("the last save's summary does not fit its states").into())
+            }
+            Some(summary) => Ok(Some(Self {
+                summary,
+                blocks,
+                transitions,
+            })),
         }
-        let saved = summary.map(|summary| Saved {
-            summary,
-            transitions,
-        });
-        Ok((store, saved))
+    }
+}
+
+impl<'a> Store<'a> {
+    /// A store that has these blocks of the journal, and ignores the rest.
+    pub(super) fn new(journal: &'a Journal, blocks: Vec<Block>) -> Self {
+        let blocks = Mutex::new(blocks);
+        Self { journal, blocks }
+    }
+
+    /// Whether a frame is the last of a save.
+    pub(super) fn is_seal(frame: &[u8]) -> bool {
+        frame.first() == Some(&SUMMARY)
     }
 
     pub(super) fn blocks(&self) -> MutexGuard<'_, Vec<Block>> {
@@ -195,72 +200,82 @@ impl<'a> Store<'a> {
         blocks[blocks.partition_point(|block| block.numbers.end <= number)].clone()
     }
 
-    /// Adds some of the states that a member has found, whose paths are their parents' numbers.
-    /// Returns the number of the first.
+    /// Adds a batch of new states, and labels each with its number.
     pub(super) fn append(
         &self,
-        member: &mut Member<'_>,
-        found: Range<usize>,
+        batch: &mut Batch<'_>,
         writer: &mut Writer,
         shared: &Shared<'_>,
-    ) -> Result<u64> {
-        let (depth, count) = (
-            member.place(Pile::Found, found.start).depth,
-            found.len() as u32,
-        );
+    ) -> Result<Range<u64>> {
+        let depth = batch.labels()[0].depth;
+        let count = batch.len() as u32;
         writer.frame.clear();
         writer.frame.push(STATES);
         (writer.frame).extend([depth, count].map(u32::to_le_bytes).as_flattened());
         let mut last_parent = 0;
-        for index in found {
-            let path = member.place(Pile::Found, index).path;
-            let parent = if depth == 0 { 0 } else { path.number() };
-            let step = parent.wrapping_sub(std::mem::replace(&mut last_parent, parent)) as i64;
-            encode(&step, &mut writer.frame)?;
-            writer.put(member, Pile::Found, index, shared)?;
+        for (index, label) in batch.labels().iter().enumerate() {
+            let parent = match label.origin {
+                Origin::SavedParent(Number(parent)) => parent,
+                Origin::Initial => 0,
+                _ => unreachable!("a new state's parent is in the journal"),
+            };
+            encode(
+                &(parent.wrapping_sub(last_parent) as i64),
+                &mut writer.frame,
+            )?;
+            last_parent = parent;
+            writer.put(batch, index, shared)?;
         }
         // Held throughout, so that the numbers are in the journal's order.
         let mut blocks = self.blocks();
         let offset = self.journal.append(&writer.frame)?;
-        Ok(add_block(&mut blocks, offset, depth, count))
+        let first = add_block(&mut blocks, offset, depth, count);
+        drop(blocks);
+        for (number, label) in (first..).zip(batch.labels_mut()) {
+            label.origin = Origin::Saved(Number(number));
+        }
+        Ok(first..first + u64::from(count))
     }
 
-    /// Opens the `wanted` states of a block, with their numbers for paths. Returns the number of the
-    /// last one's parent.
-    pub(super) fn read(
+    /// Reads the `wanted` states of a block. Also returns the number of the last one's parent.
+    pub(super) fn read<'s>(
         &self,
-        member: &mut Member<'_>,
+        space: &'s dyn Space,
         block: &Block,
         wanted: Range<u64>,
-    ) -> Result<u64> {
-        let (mut frame, open) = (Vec::new(), member.len(Pile::Open));
+    ) -> Result<(Batch<'s>, u64)> {
+        let mut frame = Vec::new();
         self.journal.read(block.offset, &mut frame)?;
-        let (mut bytes, mut parent) = (&frame[BLOCK_HEAD..], 0_u64);
+        let mut bytes = &frame[BLOCK_HEAD..];
+        let mut batch = space.empty_batch();
+        let mut parent = 0_u64;
         for number in block.numbers.start..wanted.end {
             parent = parent.wrapping_add_signed(decode(&mut bytes)?);
-            *member.read(&mut bytes)? = Place::new(block.depth, Path::from_number(number));
-            if number < wanted.start {
-                member.truncate(Pile::Open, open);
-            }
+            batch.read(
+                &mut bytes,
+                Label::new(block.depth, Origin::Saved(Number(number))),
+            )?;
         }
-        match wanted.end < block.numbers.end || bytes.is_empty() {
-            true => Ok(parent),
-            false => Err(another_type().into()),
+        if wanted.end == block.numbers.end && !bytes.is_empty() {
+            return Err(another_type().into());
         }
+        if wanted.start > block.numbers.start {
+            batch = batch.split_off((wanted.start - block.numbers.start) as usize);
+        }
+        Ok((batch, parent))
     }
 
-    /// Follows the parents back from a state.
-    pub(super) fn way_to(&self, member: &mut Member<'_>, mut number: u64) -> Result<Way> {
+    /// The state with this number and each parent in turn, as bytes.
+    pub(super) fn ancestors(&self, space: &dyn Space, mut number: u64) -> Result<Vec<Vec<u8>>> {
         let mut states = Vec::new();
         loop {
-            let (block, mut bytes) = (self.block_of(number), Vec::new());
-            member.truncate(Pile::Open, 0);
-            let parent = self.read(member, &block, number..number + 1)?;
-            member.write(Pile::Open, 0, &mut bytes)?;
-            member.truncate(Pile::Open, 0);
+            let block = self.block_of(number);
+            let (state, parent) = self.read(space, &block, number..number + 1)?;
+            let mut bytes = Vec::new();
+            state.write(0, &mut bytes)?;
             states.push(bytes);
             if block.depth == 0 {
-                return Ok(Way::States(states));
+                return Ok(states);
             } else if parent >= number || self.block_of(parent).depth != block.depth - 1 {
                 return Err(damaged(format!("state {number} has no parent")).into());
             }
@@ -273,6 +288,11 @@ impl<'a> Store<'a> {
         self.journal.seal(&summary.frame()?)?;
         Ok(self.journal.record()?)
     }
+}
+
+/// The number of a state that is in the journal.
+pub(super) fn number_of(label: &Label) -> u64 {
+    label.number().expect("the state has been saved")
 }
 
 /// Returns the number of its first state.

@@ -7,11 +7,11 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock};
 
-use super::store::{Store, Summary, TRANSITIONS};
+use super::store::{Saved, Store, TRANSITIONS, number_of};
 use crate::search::checkpoint::encoding::{decode, encode};
-use crate::search::checkpoint::error::damaged;
-use crate::search::explore::path::Path;
-use crate::search::explore::{Member, Pile, Place, Recorder, Result, Shared};
+use crate::search::error::Result;
+use crate::search::error::checkpoint::damaged;
+use crate::search::explore::{Label, Number, Origin, Recorder, Shared};
 use crate::search::limits::lock;
 use crate::search::seen::Id;
 
@@ -21,7 +21,6 @@ const FRAME: usize = 64 << 10;
 /// It is empty if transitions are not kept.
 pub(super) struct Transitions<'a> {
     shared: &'a Shared<'a>,
-    store: &'a Store<'a>,
     /// The number of each state, by shard and then by index.
     numbers: Mutex<Vec<Vec<u64>>>,
     /// By number, for the states of earlier runs.
@@ -32,11 +31,10 @@ pub(super) struct Transitions<'a> {
 }
 
 impl<'a> Transitions<'a> {
-    pub(super) fn new(shared: &'a Shared<'a>, store: &'a Store<'a>) -> Self {
+    pub(super) fn new(shared: &'a Shared<'a>, store: &Store<'_>) -> Self {
         let marks = 0..store.len() as usize * shared.names.marks();
         Self {
             shared,
-            store,
             numbers: Mutex::new(vec![Vec::new(); shared.shards]),
             resumed: OnceLock::new(),
             marks: marks.map(|_| AtomicBool::new(false)).collect(),
@@ -53,50 +51,45 @@ impl<'a> Transitions<'a> {
         (marks.iter().zip(self.marks(number))).for_each(|(&mark, to)| to.store(mark, Relaxed));
     }
 
-    /// Notes the numbers of some states that a member has found, given their indices and places.
-    pub(super) fn name(
-        &self,
-        member: &mut Member<'_>,
-        found: Range<usize>,
-        number: impl Fn(usize, &Place) -> u64,
-    ) {
+    /// Notes the numbers of states that have been looked up and saved.
+    pub(super) fn note_numbers(&self, labels: &[Label]) {
         if !self.shared.keeps_graph {
             return;
         }
         let mut numbers = lock(&self.numbers);
-        for at in found {
-            let place = *member.place(Pile::Found, at);
-            let (shard, index) = (
-                &mut numbers[usize::from(place.id.shard)],
-                place.id.index as usize,
-            );
+        for label in labels {
+            let shard = &mut numbers[usize::from(label.id.shard)];
+            let index = label.id.index as usize;
             if index >= shard.len() {
                 shard.resize(index + 1024, u64::MAX);
             }
-            shard[index] = number(at, &place);
+            shard[index] = number_of(label);
         }
     }
 
-    /// Gives the open states, which are of an earlier run, their ids.
-    pub(super) fn give_ids(&self, member: &mut Member<'_>) {
-        let Some(ids) = self.resumed.get() else {
-            return;
-        };
-        for index in 0..member.len(Pile::Open) {
-            let place = member.place(Pile::Open, index);
-            place.id = ids[place.path.number() as usize];
+    /// Gives states of an earlier run, which have just been read, their ids.
+    pub(super) fn give_ids(&self, labels: &mut [Label]) {
+        if let Some(ids) = self.resumed.get() {
+            for label in labels {
+                label.id = ids[number_of(label) as usize];
+            }
         }
     }
 
     /// Appends the transitions of some of a worker's nodes. Their targets must be in the journal.
-    pub(super) fn write(&self, from: &Recorder, nodes: Range<usize>) -> Result<()> {
+    pub(super) fn write(
+        &self,
+        store: &Store<'_>,
+        from: &Recorder,
+        nodes: Range<usize>,
+    ) -> Result<()> {
         let numbers = lock(&self.numbers);
         let (mut frame, mut targets) = (vec![TRANSITIONS], Vec::new());
         for node in nodes.clone() {
-            let (place, edges) = from.node(node);
+            let (label, edges) = from.node(node);
             let ids = edges.clone().map(|edge| from.targets[edge]);
             targets.extend(ids.map(|id| numbers[usize::from(id.shard)][id.index as usize]));
-            let mut last = place.path.number();
+            let mut last = number_of(&label);
             encode(&(last, targets.len() as u64), &mut frame)?;
             for (edge, target) in edges.zip(targets.drain(..)) {
                 encode(&(target.wrapping_sub(last) as i64), &mut frame)?;
@@ -106,38 +99,35 @@ impl<'a> Transitions<'a> {
                 }
             }
             if frame.len() >= FRAME || node + 1 == nodes.end {
-                self.store.journal.append(&frame)?;
+                store.journal.append(&frame)?;
                 frame.truncate(1);
             }
         }
         Ok(())
     }
 
-    /// Gives a member's recorder the frames at these offsets, once all the states have been named.
+    /// Gives a recorder the transitions of a save, once all its states' numbers have been noted.
     /// Returns whether it got to the end, which only a limit keeps it from.
     pub(super) fn load(
         &self,
-        offsets: &[u64],
-        summary: &Summary,
-        member: &mut Member<'_>,
+        store: &Store<'_>,
+        saved: &Saved,
+        recorder: &mut Recorder,
     ) -> Result<bool> {
-        let Some(recorder) = &mut member.notes().recorder else {
-            return Ok(true);
-        };
-        let (mut ids, mut frame) = (vec![Id::NONE; self.store.len() as usize], Vec::new());
+        let (mut ids, mut frame) = (vec![Id::NONE; store.len() as usize], Vec::new());
         for (shard, numbers) in (0..).zip(lock(&self.numbers).iter()) {
             for (index, &number) in (0..).zip(numbers).filter(|&(_, &n)| n != u64::MAX) {
                 ids[number as usize] = Id { shard, index };
             }
         }
         let ids = self.resumed.get_or_init(|| ids);
-        let mut is_due = Vec::from_iter((0..self.store.len()).map(|it| summary.has_visited(it)));
-        for &offset in offsets {
+        let mut is_due = Vec::from_iter((0..store.len()).map(|it| saved.summary.has_visited(it)));
+        for &offset in &saved.transitions {
             if self.shared.monitor.interruption().is_some() {
                 return Ok(false);
             }
-            self.store.journal.read(offset, &mut frame)?;
-            self.read(&frame[1..], ids, &mut is_due, recorder)?;
+            store.journal.read(offset, &mut frame)?;
+            self.read(store, &frame[1..], ids, &mut is_due, recorder)?;
         }
         match is_due.contains(&true) {
             false => Ok(true),
@@ -148,6 +138,7 @@ impl<'a> Transitions<'a> {
     /// `is_due` says, by number, which states have been visited and have had no entry yet.
     fn read(
         &self,
+        store: &Store<'_>,
         mut bytes: &[u8],
         ids: &[Id],
         is_due: &mut [bool],
@@ -161,15 +152,15 @@ impl<'a> Transitions<'a> {
         };
         while !bytes.is_empty() {
             let (number, count): (u64, u64) = decode(&mut bytes)?;
-            let place = Place {
+            let label = Label {
                 id: id(number)?,
-                path: Path::from_number(number),
-                depth: self.store.block_of(number).depth,
+                origin: Origin::Saved(Number(number)),
+                depth: store.block_of(number).depth,
             };
             if !std::mem::take(&mut is_due[number as usize]) {
                 return Err(damaged(format!("state {number} has transitions to spare")).into());
             }
-            recorder.add_node(place, self.marks(number).iter().map(|it| it.load(Relaxed)));
+            recorder.add_node(label, self.marks(number).iter().map(|it| it.load(Relaxed)));
             let mut target = number;
             for _ in 0..count {
                 target = target.wrapping_add_signed(decode(&mut bytes)?);

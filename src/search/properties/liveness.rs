@@ -11,12 +11,12 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::graph::{Edges, Graph};
-use crate::search::explore::Place;
+use crate::search::explore::Label;
 use crate::search::model::Limit;
 
 /// The way to a state, and a fair loop from it on which a property never holds.
 pub(super) struct Lasso {
-    pub(super) place: Place,
+    pub(super) label: Label,
     pub(super) property: usize,
     /// The choice of action at each step. There are none if the state has no action.
     pub(super) cycle: Vec<usize>,
@@ -28,7 +28,7 @@ pub(super) fn nearest_lasso(
     properties: Range<usize>,
 ) -> Result<Option<Lasso>, Limit> {
     let (mut nearest, mut component) = (None::<(usize, usize)>, Vec::new());
-    let depth = |state| graph.place(state).depth;
+    let depth = |state| graph.label(state).depth;
     for property in properties {
         graph.components_without(property, |states, is_inside| {
             let entry = states.iter().copied().min_by_key(|&state| depth(state));
@@ -47,7 +47,7 @@ pub(super) fn nearest_lasso(
     };
     component.sort_unstable();
     Ok(Some(Lasso {
-        place: graph.place(entry),
+        label: graph.label(entry),
         property,
         cycle: fair_cycle(graph, &component, entry)?,
     }))

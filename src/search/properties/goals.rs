@@ -4,12 +4,13 @@
 //! any. A state that it has not reached is a dead end. It takes a round to cross to another process.
 
 use super::graph::Graph;
-use crate::search::explore::{self, OUT_OF_STEP, Peers, Sight, Spot};
-use crate::search::limits::INTERRUPTIONS;
+use crate::search::error;
+use crate::search::explore::{Finding, FindingKind, Label, OUT_OF_STEP, Peers};
+use crate::search::limits::{INTERRUPTIONS, position_of};
 use crate::search::model::Limit;
 use crate::search::seen::Id;
 
-/// The number of a state, or from the last of those on, of an arrival.
+/// The number of a state, or from the last of those on, of a remote edge.
 type Source = [u8; 5];
 
 /// This process's transitions, by their targets.
@@ -42,10 +43,10 @@ pub(super) fn dead_ends(
     graph: &Graph<'_>,
     goals: usize,
     peers: &dyn Peers,
-) -> explore::Result<Result<Vec<Spot>, Limit>> {
-    let mut spots = Vec::new();
+) -> error::Result<Result<Vec<Finding>, Limit>> {
+    let mut findings = Vec::new();
     if goals == 0 {
-        return Ok(Ok(spots));
+        return Ok(Ok(findings));
     }
     let backwards = Backwards::new(graph, goals);
     for goal in 0..goals {
@@ -57,15 +58,18 @@ pub(super) fn dead_ends(
         };
         if has_reached.contains(&false) {
             let recorders = graph.recorders.iter();
-            let places = recorders.flat_map(|it| (0..it.nodes()).map(|index| it.node(index).0));
-            let lost = places
-                .filter(|place| !has_reached[graph.number(place.id)])
-                .min();
-            let (sight, hash) = (Sight::DeadEnd(goal as u32), None);
-            spots.extend(lost.map(|place| Spot { place, sight, hash }));
+            let labels = recorders.flat_map(|it| (0..it.nodes()).map(|index| it.node(index).0));
+            let lost = labels
+                .filter(|label| !has_reached[graph.number(label.id)])
+                .min_by_key(Label::sort_key);
+            findings.extend(lost.map(|label| Finding {
+                label,
+                kind: FindingKind::DeadEnd(goal as u32),
+                last_hash: None,
+            }));
         }
     }
-    Ok(Ok(spots))
+    Ok(Ok(findings))
 }
 
 /// The rounds. Each process sends the ids of the receiver's states that have news, and then a word:
@@ -73,7 +77,7 @@ pub(super) fn dead_ends(
 fn spread(
     mut ours: Result<(&Backwards<'_>, News), Limit>,
     peers: &dyn Peers,
-) -> explore::Result<Result<News, Limit>> {
+) -> error::Result<Result<News, Limit>> {
     loop {
         let mut outgoing = vec![Vec::new(); peers.partition().ranks];
         ours = ours.and_then(|(backwards, mut news)| {
@@ -82,11 +86,11 @@ fn spread(
         });
         let word = match &ours {
             Ok(_) => outgoing.iter().any(|ids| !ids.is_empty()).into(),
-            Err(limit) => 2 + INTERRUPTIONS.iter().take_while(|it| *it != limit).count() as u64,
+            Err(limit) => 2 + position_of(*limit) as u64,
         };
         outgoing.iter_mut().for_each(|words| words.push(word));
         let mut highest = 0;
-        for (rank, mut words) in peers.exchange(outgoing)?.into_iter().enumerate() {
+        for (rank, mut words) in peers.swap_words(outgoing)?.into_iter().enumerate() {
             let blame = || peers.blame(rank, OUT_OF_STEP);
             let word = words.pop().filter(|&word| word < 5);
             highest = highest.max(word.ok_or_else(blame)?);
@@ -140,7 +144,7 @@ impl<'g> Backwards<'g> {
 
     /// Takes the news as far as it goes in this process. `outgoing` gets the rest, by rank.
     fn pass_on(&self, news: &mut News, outgoing: &mut [Vec<u64>]) -> Result<(), Limit> {
-        let (states, parts) = (self.graph.states(), self.graph.recorders.len());
+        let states = self.graph.states();
         while let Some(state) = news.fresh.pop() {
             self.graph.tick()?;
             for &[a, b, c, d, e] in &self.sources[self.starts[state]..self.starts[state + 1]] {
@@ -148,9 +152,8 @@ impl<'g> Backwards<'g> {
                 match source.checked_sub(states) {
                     None => news.tell(source),
                     Some(number) => {
-                        let arrival =
-                            &self.graph.recorders[number % parts].arrivals[number / parts];
-                        outgoing[usize::from(arrival.rank)].push(arrival.source.to_word());
+                        let edge = &self.graph.remote_edges[number];
+                        outgoing[usize::from(edge.rank)].push(edge.source.to_word());
                     }
                 }
             }
@@ -166,26 +169,22 @@ fn each_edge(
     goals: usize,
     mut each: impl FnMut(usize, usize),
 ) -> Result<(), Limit> {
-    let parts = graph.recorders.len();
-    for (part, recorder) in graph.recorders.iter().enumerate() {
+    for recorder in &graph.recorders {
         for index in 0..recorder.nodes() {
             graph.tick()?;
             if (0..goals).all(|goal| recorder.marks[index * graph.properties + goal]) {
                 continue;
             }
-            let (place, edges) = recorder.node(index);
+            let (label, edges) = recorder.node(index);
             let targets = edges
                 .map(|edge| recorder.targets[edge])
-                .filter(|&id| id != place.id);
-            targets.for_each(|target| each(graph.number(place.id), graph.number(target)));
+                .filter(|&id| id != label.id);
+            targets.for_each(|target| each(graph.number(label.id), graph.number(target)));
         }
-        for (index, arrival) in recorder.arrivals.chunks().flatten().enumerate() {
-            graph.tick()?;
-            each(
-                graph.states() + index * parts + part,
-                graph.number(arrival.target),
-            );
-        }
+    }
+    for (index, edge) in graph.remote_edges.chunks().flatten().enumerate() {
+        graph.tick()?;
+        each(graph.states() + index, graph.number(edge.target));
     }
     Ok(())
 }

@@ -4,12 +4,9 @@ use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
-use crate::search::explore::Abort;
-use crate::search::judge::Astray;
-
 pub(crate) type Result<T> = std::result::Result<T, CheckpointError>;
 
-/// Why a search could not start from its [`Checkpoint`](super::Checkpoint), or could not save to it.
+/// Why a search could not start from its [`Checkpoint`](crate::search::Checkpoint), or could not save to it.
 /// Whatever was saved before is still there.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -48,7 +45,14 @@ impl fmt::Display for CheckpointError {
     }
 }
 
-impl Error for CheckpointError {}
+impl Error for CheckpointError {
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        match self {
+            Self::Io(error) => Some(error),
+            _ => None,
+        }
+    }
+}
 
 impl From<io::Error> for CheckpointError {
     fn from(error: io::Error) -> Self {
@@ -91,10 +95,7 @@ pub(crate) fn other_search(why: impl Into<String>) -> CheckpointError {
     CheckpointError::OtherSearch(why.into())
 }
 
-/// The checkpoint's error that ended a search, or else whatever did.
-pub(crate) fn from_abort(abort: Abort) -> std::result::Result<CheckpointError, Abort> {
-    match abort.is::<Astray>() {
-        true => Ok(other_search(abort.to_string())),
-        false => abort.downcast().map(|error| *error),
-    }
+/// For a trace that a checkpoint holds, and the model does not take.
+pub(crate) fn not_repeated() -> CheckpointError {
+    other_search("it has a step that this model does not take")
 }

@@ -7,9 +7,9 @@ use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 
-use crate::search::checkpoint::CheckpointError;
+use super::checkpoint::CheckpointError;
 
-/// Why a search by a [`Cluster`](super::Cluster) has no report. It says nothing about the model.
+/// Why a search by a [`Cluster`](crate::search::Cluster) has no report. It says nothing about the model.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum ClusterError {
@@ -47,10 +47,20 @@ impl fmt::Display for ClusterError {
     }
 }
 
-impl Error for ClusterError {}
+impl Error for ClusterError {
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        match self {
+            Self::Checkpoint(error)
+            | Self::Process {
+                cause: Some(error), ..
+            } => Some(&**error),
+            Self::Unsupported(_) | Self::Process { cause: None, .. } => None,
+        }
+    }
+}
 
 impl ClusterError {
-    pub(super) fn because(mut self, error: Option<Arc<CheckpointError>>) -> Self {
+    pub(crate) fn because(mut self, error: Option<Arc<CheckpointError>>) -> Self {
         if let Self::Process { cause, .. } = &mut self {
             *cause = error;
         }
@@ -60,7 +70,7 @@ impl ClusterError {
 
 /// A [`CheckpointError`] on its way to the other processes.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) enum Cause {
+pub(crate) enum Cause {
     OtherSearch(String),
     NewerVersion(u32),
     Damaged(String),

@@ -3,14 +3,15 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
-use crate::search::explore::{Member, Place, Recorder, Shared};
+use crate::search::explore::{Engine, Label, Recorder, RemoteEdge, Workers};
 use crate::search::limits::{Monitor, Pace};
 use crate::search::model::Limit;
-use crate::search::seen::Id;
+use crate::search::seen::{Arena, Id};
 
 /// The workers' parts together. States are numbered shard after shard.
 pub(super) struct Graph<'a> {
     pub(super) recorders: Vec<Recorder>,
+    pub(super) remote_edges: Arena<RemoteEdge>,
     /// The number of each shard's first state, and then that of all the states.
     shard_starts: Vec<usize>,
     /// For each state, its node's index times the number of recorders, plus its recorder's. It is
@@ -50,16 +51,16 @@ impl Edges<'_> {
 
 impl<'a> Graph<'a> {
     /// Every state in the seen set must have been visited.
-    pub(super) fn new(shared: &Shared<'a>, members: &mut [&mut Member<'_>]) -> Self {
+    pub(super) fn new(engine: Engine<'a>, workers: &mut Workers<'_>) -> Self {
+        let shared = engine.shared;
         let mut shard_starts = vec![0];
         for shard in 0..shared.shards {
-            shard_starts.push(shard_starts[shard] + members[0].indices(shard));
+            shard_starts.push(shard_starts[shard] + engine.space.indices(shard));
         }
-        let recorders = members
-            .iter_mut()
-            .filter_map(|it| it.notes().recorder.take());
+        let recorders = workers.iter_mut().filter_map(|it| it.recorder.take());
         Self {
             recorders: recorders.collect(),
+            remote_edges: (engine.exchange).map_or_else(Arena::new, |it| it.take_remote_edges()),
             shard_starts,
             nodes: Vec::new(),
             properties: shared.names.marks(),
@@ -101,7 +102,7 @@ impl<'a> Graph<'a> {
         self.shard_starts[self.shard_starts.len() - 1]
     }
 
-    pub(super) fn place(&self, state: usize) -> Place {
+    pub(super) fn label(&self, state: usize) -> Label {
         let (recorder, index) = self.node(state);
         recorder.node(index).0
     }

@@ -1,0 +1,41 @@
+//! What a search has concluded, before its traces are built.
+
+use std::any::Any;
+
+use crate::search::explore::{Finding, TraceSource};
+use crate::search::model::{Counts, Limit, Refusal};
+
+/// A report, but for the states and actions of its traces.
+pub(crate) struct Conclusion {
+    pub(super) verdict: BareVerdict,
+    /// With the names of their properties.
+    pub(super) witnesses: Vec<(String, Evidence)>,
+    pub(super) counts: Counts,
+    /// One that a worker of this process has caught.
+    pub(crate) panic: Option<Box<dyn Any + Send>>,
+}
+
+/// A [`Verdict`](crate::search::Verdict) without its trace.
+pub(super) enum BareVerdict {
+    Ok,
+    Violation {
+        evidence: Evidence,
+        /// For liveness, the choice of action at each step of the cycle.
+        cycle: Vec<usize>,
+    },
+    Incomplete(Limit),
+    Refused(Refusal),
+}
+
+impl BareVerdict {
+    pub(super) fn violation(evidence: Evidence) -> Self {
+        let cycle = Vec::new();
+        Self::Violation { evidence, cycle }
+    }
+}
+
+/// A finding, and what the trace to its state is built from.
+pub(crate) struct Evidence {
+    pub(super) finding: Finding,
+    pub(super) source: TraceSource,
+}
