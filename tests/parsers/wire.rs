@@ -260,6 +260,7 @@ impl Plan<'_> {
                 let word = bytes[at..].first_chunk_mut().unwrap();
                 *word = edit::number(&mut input, u64::from_le_bytes(*word)).to_le_bytes();
             }
+            14 => *message = Message::Interruption(edit::number(&mut input, 2)),
             _ => edit::bytes(&mut input, bytes),
         }
         *self = match input.one_in(3) {
