@@ -79,6 +79,9 @@ pub(crate) struct Shared<'a> {
     pub(crate) shards: usize,
     /// The candidates that a worker gathers for a shard: a power of two.
     pub(super) look_ups: usize,
+    /// For how many of those it prefetches at a time: a power of two, and no more than that. A lone
+    /// prefetch waits for its page to be found in a large table, and those of a group wait together.
+    pub(super) prefetches: usize,
     /// The most states in a batch.
     pub(crate) batch_len: usize,
     /// The level that is being visited, or the deepest visit of a depth-first search.
@@ -151,6 +154,7 @@ impl<'a> Shared<'a> {
                 .next_power_of_two()
                 .clamp(2, 1024),
             look_ups: if is_small { 8 } else { LOOK_UPS },
+            prefetches: if is_small { 1 } else { 16 },
             batch_len: (BATCH_BYTES / shape.size.max(1)).clamp(1, BATCH_STATES),
             depth: AtomicU64::new(0),
             allowed: AtomicU64::new(u64::MAX),

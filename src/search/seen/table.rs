@@ -88,6 +88,9 @@ impl Table {
     #[inline]
     pub(super) fn guess(&self, hash: u64) -> u32 {
         let (run, tag) = (&self.runs[self.wrap(hash as usize)], self.tag(hash));
+        // The probe goes on from a full run to the next.
+        let is_full = run.0[RUN - 1] != 0;
+        hints::prefetch(std::ptr::from_ref(run).wrapping_add(is_full.into()));
         let if_tagged = |&slot: &u32| if slot & !self.mask == tag { slot } else { 0 };
         // If two tags match, this is a wrong guess, which costs only time.
         let merged = run.0.iter().map(if_tagged).fold(0, |all, one| all | one);

@@ -151,9 +151,13 @@ impl<S: Clone + Eq + Hash> Candidates<S> {
     ) -> Option<usize> {
         let number = shared.shard_of(hash);
         let shard = &mut self.shards[number];
-        shared.storage.prefetch(shard.extent, hash);
         shard.candidates.push(candidate);
         shard.hashes.push(hash);
+        if shard.hashes.len() & (shared.prefetches - 1) == 0 {
+            for &hash in &shard.hashes[shard.hashes.len() - shared.prefetches..] {
+                shared.storage.prefetch(shard.extent, hash);
+            }
+        }
         if let Some(edge) = edge {
             shard.edges.push(edge);
         }

@@ -26,7 +26,10 @@ use crate::search::explore::shared::Shared;
 use crate::search::explore::worker::WorkerState;
 use crate::search::model::Model;
 use crate::search::seen::{Arena, Fingerprinter, Gap, Id, Recent, Storage};
-use crate::storage;
+use crate::storage::{self, hints};
+
+/// A batch has left the cache by the time of its visit, so each state is prefetched this far ahead.
+const VISITS_AHEAD: usize = 16;
 
 /// The states that one call has come upon which belong to other processes.
 pub(super) struct Outgoing<S> {
@@ -116,9 +119,13 @@ impl<M: Model> Expander<M> {
             if shared.is_over() || shared.monitor.interruption().is_some() {
                 return Break(());
             }
-            let (Some(state), Some(label)) = (states.pop(), labels.pop()) else {
+            let (Some(state), Some(&label)) = (states.pop(), labels.last()) else {
                 break;
             };
+            labels.truncate(states.len());
+            let later = states.len().saturating_sub(VISITS_AHEAD);
+            hints::prefetch(states.as_ptr().wrapping_add(later));
+            hints::prefetch(labels.as_ptr().wrapping_add(later));
             worker.deepest = worker.deepest.max(label.depth);
             worker.latest = label;
             context.check(&state, &label, worker)?;
