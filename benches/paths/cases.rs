@@ -16,6 +16,7 @@ pub enum Case {
     Slow,
     Queries,
     OpenGround,
+    Obstacles,
     TinyQueries,
     Hills,
     Floats,
@@ -29,7 +30,7 @@ pub enum Case {
 const SLOW_ROUNDS: u32 = 1400;
 
 impl Case {
-    pub const ALL: [Self; 14] = [
+    pub const ALL: [Self; 15] = [
         Self::Crucible,
         Self::Puzzles,
         Self::Hanoi,
@@ -37,6 +38,7 @@ impl Case {
         Self::Slow,
         Self::Queries,
         Self::OpenGround,
+        Self::Obstacles,
         Self::TinyQueries,
         Self::Hills,
         Self::Floats,
@@ -55,6 +57,7 @@ impl Case {
             Self::Slow => "slow",
             Self::Queries => "queries",
             Self::OpenGround => "open-ground",
+            Self::Obstacles => "obstacles",
             Self::TinyQueries => "tiny-queries",
             Self::Hills => "hills",
             Self::Floats => "floats",
@@ -79,6 +82,7 @@ impl Case {
             Self::Slow => (grids::crucible(library, 60, SLOW_ROUNDS), 391),
             Self::Queries => (grids::queries(library, 10_000, 8), 317_734),
             Self::OpenGround => (grids::open_ground(library, 4000), 7998),
+            Self::Obstacles => (grids::obstacles(library, 10, 1000), 19_980),
             Self::TinyQueries => (grids::queries(library, 10_000, 2), 104_080),
             Self::Hills => (grids::hills(library, 150), 830),
             Self::Floats => (grids::floats(library, 700), 2531),
@@ -98,6 +102,7 @@ impl Case {
             Self::Deepening => puzzles::deepening(library, puzzles::scramble(0, 20)),
             Self::Queries | Self::TinyQueries => grids::queries(library, 10, 8),
             Self::OpenGround => grids::open_ground(library, 50),
+            Self::Obstacles => grids::obstacles(library, 2, 50),
             Self::Hills => grids::hills(library, 20),
             Self::Floats => grids::floats(library, 20),
             Self::Pancakes => puzzles::pancakes(library, 1),

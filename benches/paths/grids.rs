@@ -132,6 +132,23 @@ pub fn open_ground(library: &impl Library, side: i32) -> u32 {
     library.astar((0, 0), successors, estimate, |&cell| cell == goal)
 }
 
+/// The same on `count` squares, where one cell in 100 is blocked, except near the two corners.
+pub fn obstacles(library: &impl Library, count: u64, side: i32) -> u32 {
+    let goal = (side - 1, side - 1);
+    let estimate = |&cell: &Cell| distance(cell, goal);
+    let costs = (0..count).map(|seed| {
+        let is_free = move |&(x, y): &Cell| {
+            let is_inside = (0..side).contains(&x) && (0..side).contains(&y);
+            let is_near_corner = x + y < 20 || distance((x, y), goal) < 20;
+            let draw = || splitmix64((seed << 32) + (x * side + y) as u64);
+            is_inside && (is_near_corner || draw() % 100 > 0)
+        };
+        let successors = |&from: &Cell| around(from).filter(is_free).map(|cell| (cell, 1));
+        library.astar((0, 0), successors, estimate, |&cell| cell == goal)
+    });
+    costs.sum()
+}
+
 /// Along a corridor that is `width` cells wide.
 pub fn corridor(library: &impl Library, width: i32, length: i32) -> u32 {
     let is_inside = move |&(x, y): &Cell| x >= 0 && (0..width).contains(&y);

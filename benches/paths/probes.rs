@@ -30,6 +30,7 @@ fn expansions() {
         Case::Deepening,
         Case::Queries,
         Case::OpenGround,
+        Case::Obstacles,
         Case::Hills,
         Case::Floats,
         Case::Pancakes,

@@ -99,6 +99,9 @@ impl<'p, P: Problem> Explorer<'p, P> {
             store.prefetch_node(entry.index);
             self.taken.push(entry);
         }
+        if let Some(&last) = self.taken.last() {
+            self.findings.note_taken(last);
+        }
         for number in 0..self.taken.len() {
             let Some((mut origin, steps)) = self.visit::<F>(store, self.taken[number])? else {
                 continue;
@@ -121,6 +124,7 @@ impl<'p, P: Problem> Explorer<'p, P> {
         shard: &mut Shard<'_, P, F>,
     ) -> Result<(), Stopped> {
         let entry = shard.frontier.pop().expect("a node waits");
+        self.findings.note_taken(entry);
         let Some((mut origin, steps)) = self.visit::<F>(shard.store, entry)? else {
             return Ok(());
         };
@@ -147,7 +151,6 @@ impl<'p, P: Problem> Explorer<'p, P> {
         }
         self.stop.step(self.limits)?;
         self.findings.expansions += 1;
-        self.findings.note_total(total);
         let id = store.id(index);
         if !F::IS_BY_LEVEL && self.problem.is_goal(&node.state) {
             self.findings.note_goal(Goal { cost, id });
@@ -205,7 +208,6 @@ impl<'p, P: Problem> Explorer<'p, P> {
         let cost = *cost;
         let is_goal = F::IS_BY_LEVEL && self.problem.is_goal(state);
         let estimate = self.problem.estimate(state);
-        self.findings.note_estimate(estimate);
         let index = shard.store.keep(place, arrival)?;
         if is_goal {
             let id = shard.store.id(index);

@@ -3,6 +3,7 @@
 use std::mem;
 
 use super::cost::Cost;
+use super::frontier::Entry;
 use super::store::Id;
 
 #[derive(Clone, Copy)]
@@ -22,10 +23,8 @@ pub(super) struct Findings<N, C> {
     pub(super) goal: Option<Goal<C>>,
     pub(super) overflows: Vec<Overflow<N, C>>,
     pub(super) expansions: u64,
-    /// Of any node that was expanded.
-    pub(super) highest_total: C,
-    /// Of any node that was stored.
-    pub(super) lowest_estimate: Option<C>,
+    /// Of the entries that this round has taken, the one that comes after all others.
+    pub(super) last_taken: Option<Entry<C>>,
 }
 
 impl<N, C: Cost> Findings<N, C> {
@@ -34,8 +33,7 @@ impl<N, C: Cost> Findings<N, C> {
             goal: None,
             overflows: Vec::new(),
             expansions: 0,
-            highest_total: C::ZERO,
-            lowest_estimate: None,
+            last_taken: None,
         }
     }
 
@@ -52,15 +50,10 @@ impl<N, C: Cost> Findings<N, C> {
     }
 
     #[inline]
-    pub(super) fn note_total(&mut self, total: C) {
-        let highest = self.highest_total;
-        self.highest_total = if total > highest { total } else { highest };
-    }
-
-    #[inline]
-    pub(super) fn note_estimate(&mut self, estimate: C) {
-        let lowest = self.lowest_estimate.unwrap_or(estimate);
-        self.lowest_estimate = Some(if estimate < lowest { estimate } else { lowest });
+    pub(super) fn note_taken(&mut self, entry: Entry<C>) {
+        if self.last_taken.is_none_or(|it| it.comes_before(&entry)) {
+            self.last_taken = Some(entry);
+        }
     }
 
     /// Takes over what another thread has found since this was last called.
@@ -68,10 +61,9 @@ impl<N, C: Cost> Findings<N, C> {
         if let Some(goal) = other.goal {
             self.note_goal(goal);
         }
-        if let Some(estimate) = other.lowest_estimate {
-            self.note_estimate(estimate);
+        if let Some(entry) = other.last_taken.take() {
+            self.note_taken(entry);
         }
-        self.note_total(other.highest_total);
         self.overflows.append(&mut other.overflows);
         self.expansions += mem::take(&mut other.expansions);
     }

@@ -1,46 +1,185 @@
 //! How many nodes a round takes.
 //!
 //! A large round waits less for memory, and can be shared. But it expands nodes before their turn,
-//! which is wasted if the goal or a cheaper way to them turns up first. So the size grows only while
-//! there is no sign of either.
+//! which is wasted if the goal or a cheaper way to them turns up first. That happens in two ways:
+//!
+//! * A round *runs ahead*: it takes higher totals than the search is about to reach. See [`Lead`].
+//! * The search *dives*: one node leads to the next at the same total, so that a textbook's search
+//!   would put off the rest of each round. See [`Dive`].
+
+use std::mem;
 
 use super::cost::Cost;
 use super::findings::Findings;
+use super::frontier::Entry;
+
+/// After running ahead, the size stays down for this many rounds, unless the search catches up.
+const HELD_ROUNDS: u32 = 128;
 
 pub(super) struct Pace<C> {
     size: usize,
-    /// The findings as they were before the last round.
-    highest_total: C,
-    lowest_estimate: Option<C>,
+    /// The search's count before the last round.
+    expansions: u64,
+    lead: Lead<C>,
+    dive: Dive<C>,
 }
 
 impl<C: Cost> Pace<C> {
     pub(super) fn new() -> Self {
         Self {
             size: 1,
-            highest_total: C::ZERO,
-            lowest_estimate: None,
+            expansions: 0,
+            lead: Lead::new(),
+            dive: Dive::new(),
         }
     }
 
-    /// The size of the next round, from 1 to `most`. `lowest` is the lowest total that waits.
+    /// The size of the next round, from 1 to `most`. `first` comes before all else that waits.
     #[inline]
-    pub(super) fn next<N>(&mut self, lowest: C, findings: &Findings<N, C>, most: usize) -> usize {
-        if most <= 1 {
+    pub(super) fn next<N>(
+        &mut self,
+        first: Entry<C>,
+        findings: &mut Findings<N, C>,
+        most: usize,
+    ) -> usize {
+        let expanded =
+            findings.expansions - mem::replace(&mut self.expansions, findings.expansions);
+        let Some(last) = findings.last_taken.take().filter(|_| most > 1) else {
             return 1;
-        }
-        // The search is nearer to a goal than ever, and one node after another may lead straight to it.
-        let is_diving = findings.lowest_estimate != self.lowest_estimate;
-        // A whole round has not caught up with a node that an earlier one took.
-        let is_ahead = lowest < self.highest_total;
-        self.lowest_estimate = findings.lowest_estimate;
-        self.highest_total = findings.highest_total;
-        let wanted = if is_diving || is_ahead {
-            self.size / 2
-        } else {
-            self.size + self.size / 4 + 1
         };
-        self.size = wanted.min(most).max(1);
+        let round = Round {
+            last,
+            early: expanded.saturating_sub(1),
+        };
+        self.dive.note(round, first);
+        let wanted = match self.lead.judge(last.total, first.total) {
+            Verdict::Shrink => self.size / 2,
+            Verdict::Hold => self.size,
+            Verdict::Grow => self.size + self.size / 4 + 1,
+        };
+        let affordable = self.dive.affordable(findings.expansions);
+        self.size = wanted.min(affordable).min(most).max(1);
         self.size
     }
+}
+
+enum Verdict {
+    Shrink,
+    Hold,
+    Grow,
+}
+
+/// How far the rounds have run ahead of the lowest total.
+struct Lead<C> {
+    /// The highest total in the round before the last.
+    earlier: C,
+    /// The size is held until the search reaches this total, or `held_rounds` runs out. It must
+    /// run out, since a search may never reach the total beyond a very dear step.
+    held_until: C,
+    held_rounds: u32,
+}
+
+impl<C: Cost> Lead<C> {
+    fn new() -> Self {
+        Self {
+            earlier: C::ZERO,
+            held_until: C::ZERO,
+            held_rounds: 0,
+        }
+    }
+
+    /// Judges a round that took totals up to `highest`, and left `lowest` waiting.
+    #[inline]
+    fn judge(&mut self, highest: C, lowest: C) -> Verdict {
+        let earlier = mem::replace(&mut self.earlier, highest);
+        if lowest < earlier {
+            // A whole round has not caught up with the one before it.
+            self.held_until = earlier;
+            self.held_rounds = HELD_ROUNDS;
+            Verdict::Shrink
+        } else if lowest < self.held_until && self.held_rounds > 0 {
+            self.held_rounds -= 1;
+            Verdict::Hold
+        } else {
+            Verdict::Grow
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Round<C> {
+    /// Of its entries, the one that comes after all others.
+    last: Entry<C>,
+    /// Its expansions but the first, which was in its turn.
+    early: u64,
+}
+
+/// The early expansions that are wasted if the search goes on down to a goal.
+///
+/// Whether it will cannot be told from one round: a puzzle dives all the time, and nearly always
+/// comes back. So a search may risk a part of what its early expansions have proved to be worth.
+struct Dive<C> {
+    total: C,
+    /// The rounds at this total that the search has not come back to, the latest last.
+    open: Vec<Round<C>>,
+    /// Their early expansions.
+    at_risk: u64,
+    /// Those of all other rounds.
+    proved: u64,
+}
+
+impl<C: Cost> Dive<C> {
+    fn new() -> Self {
+        Self {
+            total: C::ZERO,
+            open: Vec::new(),
+            at_risk: 0,
+            proved: 0,
+        }
+    }
+
+    /// Notes a round, after which `first` comes next.
+    #[inline]
+    fn note(&mut self, round: Round<C>, first: Entry<C>) {
+        if round.early > 0 {
+            self.open.push(round);
+            self.at_risk += round.early;
+        }
+        let has_risen = first.total > mem::replace(&mut self.total, first.total);
+        while let Some(&Round { last, early }) = self.open.last() {
+            if !has_risen && first.comes_before(&last) {
+                break;
+            }
+            self.open.pop();
+            self.at_risk -= early;
+            self.proved += early;
+        }
+    }
+
+    /// The largest round that a search may risk after `expansions` in all.
+    #[inline]
+    fn affordable(&self, expansions: u64) -> usize {
+        // The second term lets a search begin that has proved nothing yet.
+        let allowed = self.proved / 4 + expansions / 64;
+        // A dive takes many rounds, so each gets only a part of what is left.
+        1 + (allowed.saturating_sub(self.at_risk) / 4) as usize
+    }
+}
+
+#[test]
+fn rounds_grow_again_after_a_total_that_the_search_never_reaches() {
+    let entry = |total: u32| Entry {
+        total,
+        cost: total,
+        index: 0,
+    };
+    let mut pace = Pace::new();
+    let mut findings = Findings::<(), u32>::new();
+    let mut size = 1;
+    for round in 0..200 {
+        findings.expansions += size as u64;
+        findings.note_taken(entry(if round == 5 { 1_000_000 } else { round }));
+        size = pace.next(entry(round + 1), &mut findings, 100);
+    }
+    assert_eq!(size, 100);
 }

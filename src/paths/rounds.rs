@@ -122,7 +122,7 @@ impl<'p, P: Problem> Rounds<'p, P> {
     ) -> Result<Pause<P::Cost>, Stopped> {
         let limits = self.explorer.limits;
         loop {
-            let findings = &self.explorer.findings;
+            let findings = &mut self.explorer.findings;
             let survey = Survey::of(shards);
             let first = survey
                 .first
@@ -133,9 +133,10 @@ impl<'p, P: Problem> Rounds<'p, P> {
             if survey.states > limits.max_states {
                 return Err(Stopped::MaxStates);
             }
-            let Some((Entry { total: lowest, .. }, number)) = first else {
+            let Some((first, number)) = first else {
                 return Ok(Pause::Finished);
             };
+            let lowest = first.total;
 
             let mut most = survey.waiting;
             if !F::IS_BY_LEVEL {
@@ -143,7 +144,7 @@ impl<'p, P: Problem> Rounds<'p, P> {
             }
             most = most.min((findings.expansions >> limits.sizes.history_shift) as usize);
             most = most.min(shared::most_per_shard::<P::State>() * self.clock.threads());
-            let size = self.pace.next(lowest, findings, most);
+            let size = self.pace.next(first, findings, most);
             self.clock.advance(findings.expansions, limits);
             if self.clock.shares(size) {
                 let size = size / self.clock.threads();

@@ -2,6 +2,7 @@
 
 mod answers;
 mod costs;
+mod expansions;
 mod limits;
 mod threads;
 

@@ -60,10 +60,15 @@ impl<C: Cost> Near<C> {
 
     #[inline(always)]
     pub(super) fn push(&mut self, entry: Entry<C>) {
-        if self.stack.last().is_some_and(|it| it.comes_before(&entry)) {
-            self.push_on_heap(entry);
-        } else {
-            self.stack.push(entry);
+        match self.stack.last_mut() {
+            Some(top) if top.comes_before(&entry) => self.push_on_heap(entry),
+            // Of equal successors the first stays first, as in a textbook's binary heap. On a grid,
+            // that choice can change the work many times over.
+            Some(top) if !entry.comes_before(top) => {
+                let first = mem::replace(top, entry);
+                self.stack.push(first);
+            }
+            _ => self.stack.push(entry),
         }
     }
 
