@@ -4,14 +4,15 @@ use super::cost::Cost;
 use super::problem::{Problem, Steps};
 use crate::storage::hash;
 
-/// The chains in which a state is looked for on the path.
-const CHAINS: usize = 256;
+/// A state is looked for on the path in one chain, which its hash chooses. A walk begins with this
+/// many chains, and never has fewer than states on its path.
+const FIRST_CHAINS: usize = 256;
 
 /// A state on the path.
 #[derive(Clone)]
 struct Waypoint<N> {
     state: N,
-    chain: usize,
+    hash: usize,
     /// Its chain's entry in `Walk::deepest` before it came.
     above: usize,
 }
@@ -19,7 +20,7 @@ struct Waypoint<N> {
 /// A state that the walk has yet to visit.
 struct Branch<N, C> {
     state: N,
-    chain: usize,
+    hash: usize,
     cost: C,
     total: C,
     /// The length of the path that leads to it.
@@ -63,7 +64,8 @@ pub(super) struct Walk<N, C> {
     bound: C,
     path: Vec<Waypoint<N>>,
     /// For each chain, the length of the path up to its deepest state, or 0 if it has none.
-    deepest: Box<[usize; CHAINS]>,
+    /// Their number is a power of two.
+    deepest: Vec<usize>,
     /// The last comes next.
     branches: Vec<Branch<N, C>>,
 }
@@ -73,7 +75,7 @@ impl<N: Eq + std::hash::Hash + Clone, C: Cost> Walk<N, C> {
         Self {
             bound,
             path: Vec::with_capacity(32),
-            deepest: Box::new([0; CHAINS]),
+            deepest: vec![0; FIRST_CHAINS],
             branches: Vec::with_capacity(32),
         }
     }
@@ -108,7 +110,7 @@ impl<N: Eq + std::hash::Hash + Clone, C: Cost> Walk<N, C> {
             return Visit::Goal { path, cost };
         }
         let successors = problem.successors(&branch.state);
-        self.go_on_to(branch.state, branch.chain);
+        self.go_on_to(branch.state, branch.hash);
         self.branch(problem, branch.cost, successors, beyond);
         Visit::Expanded
     }
@@ -124,8 +126,8 @@ impl<N: Eq + std::hash::Hash + Clone, C: Cost> Walk<N, C> {
     ) {
         let first = self.branches.len();
         steps.for_each(|state, step| {
-            let chain = hash(&state) as usize % CHAINS;
-            if self.is_on_path(&state, chain) {
+            let hash = hash(&state) as usize;
+            if self.is_on_path(&state, hash) {
                 return;
             }
             let with_total = |cost: C| Some((cost, cost.checked_add(problem.estimate(&state))?));
@@ -134,7 +136,7 @@ impl<N: Eq + std::hash::Hash + Clone, C: Cost> Walk<N, C> {
                 Some((_, total)) if total > self.bound => beyond.note(total),
                 Some((cost, total)) => self.branches.push(Branch {
                     state,
-                    chain,
+                    hash,
                     cost,
                     total,
                     depth: self.path.len(),
@@ -148,8 +150,13 @@ impl<N: Eq + std::hash::Hash + Clone, C: Cost> Walk<N, C> {
     }
 
     #[inline]
-    fn is_on_path(&self, state: &N, chain: usize) -> bool {
-        let mut length = self.deepest[chain];
+    fn chain_of(&self, hash: usize) -> usize {
+        hash & (self.deepest.len() - 1)
+    }
+
+    #[inline]
+    fn is_on_path(&self, state: &N, hash: usize) -> bool {
+        let mut length = self.deepest[self.chain_of(hash)];
         while length > 0 {
             let step = &self.path[length - 1];
             if step.state == *state {
@@ -161,20 +168,30 @@ impl<N: Eq + std::hash::Hash + Clone, C: Cost> Walk<N, C> {
     }
 
     #[inline]
-    fn go_on_to(&mut self, state: N, chain: usize) {
+    fn go_on_to(&mut self, state: N, hash: usize) {
+        if self.path.len() == self.deepest.len() {
+            self.add_chains();
+        }
+        let chain = self.chain_of(hash);
         let above = std::mem::replace(&mut self.deepest[chain], self.path.len() + 1);
-        self.path.push(Waypoint {
-            state,
-            chain,
-            above,
-        });
+        self.path.push(Waypoint { state, hash, above });
+    }
+
+    #[cold]
+    fn add_chains(&mut self) {
+        self.deepest = vec![0; 4 * self.deepest.len()];
+        for at in 0..self.path.len() {
+            let chain = self.chain_of(self.path[at].hash);
+            self.path[at].above = std::mem::replace(&mut self.deepest[chain], at + 1);
+        }
     }
 
     #[inline]
     fn go_back_to(&mut self, length: usize) {
         while self.path.len() > length {
             let step = self.path.pop().expect("the path is longer");
-            self.deepest[step.chain] = step.above;
+            let chain = self.chain_of(step.hash);
+            self.deepest[chain] = step.above;
         }
     }
 
@@ -189,7 +206,7 @@ impl<N: Eq + std::hash::Hash + Clone, C: Cost> Walk<N, C> {
         }
         let mut other = Self::new(self.bound);
         for step in &self.path[..shallowest.depth] {
-            other.go_on_to(step.state.clone(), step.chain);
+            other.go_on_to(step.state.clone(), step.hash);
         }
         other.branches.push(self.branches.remove(0));
         Some(other)

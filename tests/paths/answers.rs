@@ -1,5 +1,6 @@
 //! Right answers, and how much work they take.
 
+use std::hash::{Hash, Hasher};
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -124,4 +125,34 @@ fn batches_do_not_fill_up_with_nodes_that_are_far_off() {
     let steps = |node| vec![(node + 1, 1), (node + 2 * LENGTH, 2 * LENGTH)];
     let count = expansions(&steps, &|_| 0, LENGTH, LENGTH);
     assert!(count < 21_000, "{count}");
+}
+
+#[test]
+fn idastar_compares_a_state_with_few_others_however_long_its_path_is() {
+    const LENGTH: usize = 20_000;
+    static COMPARISONS: AtomicUsize = AtomicUsize::new(0);
+
+    #[derive(Clone, Eq)]
+    struct Cell(usize);
+
+    impl PartialEq for Cell {
+        fn eq(&self, other: &Self) -> bool {
+            COMPARISONS.fetch_add(1, Relaxed);
+            self.0 == other.0
+        }
+    }
+
+    impl Hash for Cell {
+        fn hash<H: Hasher>(&self, hasher: &mut H) {
+            self.0.hash(hasher);
+        }
+    }
+
+    // Each step is free, so only the look at the path keeps the walk from going back.
+    let steps = |at: &Cell| [at.0 / 2, at.0 + 1].map(|to| (Cell(to), 0));
+    let search = PathSearch::new([Cell(0)]).threads(1).max_states(2 * LENGTH);
+    let found = search.idastar(steps, |_| 0, |at| at.0 == LENGTH);
+    assert_eq!(found.unwrap().unwrap().0.len(), LENGTH + 1);
+    let comparisons = COMPARISONS.load(Relaxed);
+    assert!(comparisons < 4 * LENGTH, "{comparisons}");
 }
