@@ -52,8 +52,8 @@ impl<'a, N, L> PathSearch<'a, N, L> {
         self
     }
 
-    /// Gives up with [`Stopped::MaxStates`] once more than this many states are stored. The search
-    /// looks after each batch, so it may store a batch's successors more.
+    /// Gives up with [`Stopped::MaxStates`] once more than this many states are stored. It may store
+    /// up to 1,024 more for each thread, and also holds the successors of one batch.
     ///
     /// [`idastar`](Self::idastar) stores no states. There this limits the visits, repeats included.
     pub fn max_states(mut self, states: usize) -> Self {

@@ -54,7 +54,7 @@ impl Clock {
     pub(super) fn shares(&mut self, size: usize) -> bool {
         let is_shared = size >= self.least_shared;
         if is_shared {
-            self.at_work = self.threads;
+            self.at_work = self.threads.min(size);
         }
         is_shared
     }
@@ -87,7 +87,8 @@ impl Clock {
             if self.threads > 1 {
                 // The quicker of two, as one may have included a table's growth or a lost core.
                 let each = sizes.worth_sharing.as_secs_f64() / reading.pace.min(last.pace);
-                self.least_shared = (each as usize).max(1).saturating_mul(self.threads);
+                // A round costs more with each thread, but two slow expansions can pay for that.
+                self.least_shared = ((each * self.threads as f64) as usize).max(2);
             }
         }
         self.last = Some(reading);

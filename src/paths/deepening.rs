@@ -12,7 +12,7 @@ use crossbeam_utils::CachePadded;
 
 use super::clock::Clock;
 use super::cost::{Cost, overflowed};
-use super::limits::{Limits, Stopped};
+use super::limits::{Limits, RaiseOnDrop, Stopped};
 use super::problem::Problem;
 use super::walk::{Beyond, Visit, Walk};
 use crate::{Outcome, PendingQueue, Worker};
@@ -138,6 +138,9 @@ impl<P: Problem> Deepening<'_, P> {
         let is_limited = self.limits.max_states < usize::MAX;
         let mut visits = 0;
         while visits < self.limits.sizes.stretch && !walk.is_finished() {
+            if self.is_over.load(Relaxed) {
+                break;
+            }
             if is_limited && self.visits.fetch_add(1, Relaxed) >= self.limits.max_states {
                 return Break(Err(Stopped::MaxStates));
             }
@@ -150,10 +153,18 @@ impl<P: Problem> Deepening<'_, P> {
     }
 }
 
-struct RaiseOnDrop<'f>(&'f AtomicBool);
-
-impl Drop for RaiseOnDrop<'_> {
-    fn drop(&mut self) {
-        self.0.store(true, Relaxed);
-    }
+#[test]
+fn a_thread_leaves_its_walk_at_the_next_visit_once_the_search_is_over() {
+    let onward = |&node: &u32| [(node + 1, 0)];
+    let problem = super::problem::Closures::new(onward, |_: &u32| 0, |_: &u32| false, None);
+    let search = Deepening {
+        problem: &problem,
+        limits: &Limits::new(),
+        visits: CachePadded::default(),
+        is_over: AtomicBool::new(true),
+    };
+    let mut beyond = Beyond::NOTHING;
+    let mut walk = Walk::new(0);
+    walk.begin(&problem, &[0], 0, &mut beyond);
+    assert_eq!(search.stretch(&mut walk, &mut beyond), Continue(0));
 }

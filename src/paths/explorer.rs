@@ -16,7 +16,7 @@ pub(super) struct Shard<'s, P: Problem, F> {
     pub(super) frontier: &'s mut F,
 }
 
-/// What a shard is to expand in a round.
+/// What is to be expanded in a round.
 #[derive(Clone, Copy)]
 pub(super) struct Batch<C> {
     /// The most entries to take.
@@ -128,12 +128,14 @@ impl<'p, P: Problem> Explorer<'p, P> {
         let Some((mut origin, steps)) = self.visit::<F>(shard.store, entry)? else {
             return Ok(());
         };
-        steps.try_for_each(
-            |state, step| match origin.lead_to(state, step, self.problem) {
-                Some(arrival) => self.relax(shard, arrival),
-                None => Ok(()),
-            },
-        )?;
+        for (state, step) in steps.checked() {
+            if let Some(arrival) = origin.lead_to(state, step, self.problem) {
+                self.relax(shard, arrival)?;
+            }
+            if F::IS_BY_LEVEL && self.findings.goal.is_some() {
+                break;
+            }
+        }
         self.leave(shard.store, &origin);
         Ok(())
     }
@@ -208,7 +210,7 @@ impl<'p, P: Problem> Explorer<'p, P> {
         let cost = *cost;
         let is_goal = F::IS_BY_LEVEL && self.problem.is_goal(state);
         let estimate = self.problem.estimate(state);
-        let index = shard.store.keep(place, arrival)?;
+        let index = shard.store.keep(place, arrival, self.limits)?;
         if is_goal {
             let id = shard.store.id(index);
             self.findings.note_goal(Goal { cost, id });

@@ -2,8 +2,8 @@
 
 use std::error::Error;
 use std::fmt;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::time::Duration;
 
 use crate::run::threads::cores;
@@ -38,6 +38,9 @@ const MOST_THREADS: usize = 32;
 /// A thread asks `stop_when` once in this many expansions and estimates.
 const STOP_PERIOD: u32 = 32;
 
+/// A pass over a whole table or frontier asks `stop_when` once in this many items.
+const PASS_PERIOD: usize = 4096;
+
 /// The sizes at which a search changes its ways. None of them changes an answer.
 #[derive(Clone, Copy)]
 pub(super) struct Sizes {
@@ -57,7 +60,7 @@ pub(super) struct Sizes {
     pub(super) clock_period: u64,
     /// No thread starts before the search has lasted this long.
     pub(super) worth_threads: Duration,
-    /// A round is shared if it has this much work for each thread.
+    /// A round is shared if its work, divided by the threads, comes to this much.
     pub(super) worth_sharing: Duration,
 }
 
@@ -96,8 +99,12 @@ pub(super) struct Limits<'a> {
     pub(super) max_states: usize,
     pub(super) stop_when: Option<Box<dyn Fn() -> bool + Sync + 'a>>,
     pub(super) sizes: Sizes,
-    /// So that one `true` from `stop_when` stops every thread. Relaxed: it guards no data.
-    was_stopped: AtomicBool,
+    /// So that one `true` from `stop_when`, or one panic, stops every thread. Relaxed: it guards no
+    /// data.
+    pub(super) was_stopped: AtomicBool,
+    /// The states that the stores have reported, which is never more than they have. Relaxed: it
+    /// guards no data.
+    states: AtomicUsize,
 }
 
 impl Limits<'_> {
@@ -108,6 +115,7 @@ impl Limits<'_> {
             stop_when: None,
             sizes: Sizes::USUAL,
             was_stopped: AtomicBool::new(false),
+            states: AtomicUsize::new(0),
         }
     }
 
@@ -121,14 +129,53 @@ impl Limits<'_> {
 
     #[inline(never)]
     pub(super) fn check_stop(&self) -> Result<(), Stopped> {
-        let Some(stop_when) = &self.stop_when else {
-            return Ok(());
-        };
-        if self.was_stopped.load(Relaxed) || stop_when() {
+        self.check_flag()?;
+        if self.stop_when.as_ref().is_some_and(|stop| stop()) {
             self.was_stopped.store(true, Relaxed);
             return Err(Stopped::Requested);
         }
         Ok(())
+    }
+
+    /// Whether some thread has stopped. If that was by a panic, the caller gets the panic instead
+    /// of this error.
+    #[inline]
+    fn check_flag(&self) -> Result<(), Stopped> {
+        if self.was_stopped.load(Relaxed) {
+            return Err(Stopped::Requested);
+        }
+        Ok(())
+    }
+
+    /// For item `number` of a long pass that calls none of the user's closures.
+    #[inline]
+    pub(super) fn check_stop_in_pass(&self, number: usize) -> Result<(), Stopped> {
+        if number % PASS_PERIOD == PASS_PERIOD - 1 {
+            self.check_stop()?;
+        }
+        Ok(())
+    }
+
+    /// Counts states that a store has gained.
+    pub(super) fn report_states(&self, gained: usize) -> Result<(), Stopped> {
+        if self.states.fetch_add(gained, Relaxed) + gained > self.max_states {
+            return Err(Stopped::MaxStates);
+        }
+        Ok(())
+    }
+
+    /// For when the states move to new stores, which will report them again.
+    pub(super) fn forget_states(&self) {
+        self.states.store(0, Relaxed);
+    }
+}
+
+/// Tells other threads to stop, unless its own thread gets as far as to forget it.
+pub(super) struct RaiseOnDrop<'f>(pub(super) &'f AtomicBool);
+
+impl Drop for RaiseOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, Relaxed);
     }
 }
 
@@ -145,6 +192,33 @@ impl StopPoll {
             limits.check_stop()?;
         }
         self.0 -= 1;
-        Ok(())
+        limits.check_flag()
     }
+}
+
+#[cfg(test)]
+impl<'a> Limits<'a> {
+    /// Limits that never stop, and count how often they are asked.
+    pub(super) fn counting(asked: &'a AtomicUsize) -> Self {
+        let count = || {
+            asked.fetch_add(1, Relaxed);
+            false
+        };
+        Self {
+            stop_when: Some(Box::new(count)),
+            ..Self::new()
+        }
+    }
+}
+
+#[test]
+fn a_thread_learns_of_anothers_stop_at_its_next_step() {
+    let is_due = AtomicBool::new(false);
+    let mut limits = Limits::new();
+    limits.stop_when = Some(Box::new(|| is_due.load(Relaxed)));
+    let mut poll = StopPoll::default();
+    assert_eq!(poll.step(&limits), Ok(()));
+    is_due.store(true, Relaxed);
+    assert_eq!(StopPoll::default().step(&limits), Err(Stopped::Requested));
+    assert_eq!(poll.step(&limits), Err(Stopped::Requested));
 }

@@ -109,6 +109,7 @@ where
 /// [`dijkstra`], led by an `estimate` of the cost from a state to the nearest goal.
 ///
 /// The path is a cheapest one if no estimate is too high. Estimates need not agree with each other.
+/// If one is too high, the returned cost may also be more than the returned path's.
 ///
 /// ```
 /// let steps = |&(x, y): &(u32, u32)| [((x + 1, y), 2), ((x, y + 1), 2), ((x + 1, y + 1), 3)];

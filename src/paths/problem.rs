@@ -89,19 +89,13 @@ pub(super) struct Steps<I>(pub(super) I);
 impl<N, C: Cost, I: IntoIterator<Item = (N, C)>> Steps<I> {
     /// Panics at a cost that is negative or NaN.
     #[inline(always)]
-    pub(super) fn try_for_each<E>(
-        self,
-        mut visit: impl FnMut(N, C) -> Result<(), E>,
-    ) -> Result<(), E> {
-        for (state, cost) in self.0 {
-            visit(state, valid(cost, "the cost of a step"))?;
-        }
-        Ok(())
+    pub(super) fn checked(self) -> impl Iterator<Item = (N, C)> {
+        let steps = self.0.into_iter();
+        steps.map(|(state, cost)| (state, valid(cost, "the cost of a step")))
     }
 
     #[inline(always)]
     pub(super) fn for_each(self, mut visit: impl FnMut(N, C)) {
-        let steps = self.0.into_iter();
-        steps.for_each(|(state, cost)| visit(state, valid(cost, "the cost of a step")));
+        self.checked().for_each(|(state, cost)| visit(state, cost));
     }
 }

@@ -61,7 +61,7 @@ pub(super) fn search<P: Problem, F: Frontier<P::Cost>>(
 /// Why [`Rounds::run`] has returned.
 pub(super) enum Pause<C> {
     Finished,
-    /// The threads are to do the next round, with this batch from each shard.
+    /// The threads are to do the next round, and divide this batch among the shards.
     ToShare(Batch<C>),
 }
 
@@ -104,7 +104,7 @@ pub(super) struct Rounds<'p, P: Problem> {
 }
 
 impl<'p, P: Problem> Rounds<'p, P> {
-    fn new(problem: &'p P, limits: &'p Limits<'p>) -> Self {
+    pub(super) fn new(problem: &'p P, limits: &'p Limits<'p>) -> Self {
         Self {
             explorer: Explorer::new(problem, limits),
             clock: Clock::new(limits),
@@ -147,7 +147,6 @@ impl<'p, P: Problem> Rounds<'p, P> {
             let size = self.pace.next(first, findings, most);
             self.clock.advance(findings.expansions, limits);
             if self.clock.shares(size) {
-                let size = size / self.clock.threads();
                 return Ok(Pause::ToShare(Batch { size, lowest }));
             }
 

@@ -6,8 +6,9 @@
 //!
 //! The halves keep the threads apart, so nobody ever waits for one of the locks here.
 
+use std::cmp::Reverse;
 use std::iter;
-use std::mem::needs_drop;
+use std::mem::{self, needs_drop};
 use std::ops::Deref;
 use std::sync::{Mutex, RwLock};
 
@@ -16,8 +17,8 @@ use crossbeam_utils::CachePadded;
 use super::cost::Cost;
 use super::crew::{self, Half};
 use super::explorer::{Batch, Explorer, Shard};
-use super::frontier::{Entry, Frontier};
-use super::limits::Stopped;
+use super::frontier::{Entry, Frontier, Urgency};
+use super::limits::{RaiseOnDrop, Stopped};
 use super::problem::Problem;
 use super::reached::Reached;
 use super::rounds::{Pause, Rounds};
@@ -54,7 +55,7 @@ struct Private<'p, P: Problem, F> {
     average_len: usize,
 }
 
-/// Finishes a search on threads. `batch` is what each shard was to expand next.
+/// Finishes a search on threads. `batch` is what was to be expanded next.
 pub(super) fn run<P: Problem, F: Frontier<P::Cost>>(
     rounds: &mut Rounds<'_, P>,
     store: Store<P::State, P::Cost>,
@@ -62,9 +63,15 @@ pub(super) fn run<P: Problem, F: Frontier<P::Cost>>(
     batch: Batch<P::Cost>,
 ) -> Result<Reached<P::State, P::Cost>, Stopped> {
     let shards = deal(rounds, store, frontier, batch)?;
-    let work = |half, number| match half {
-        Half::Expand => expand(&shards, number),
-        Half::Absorb => absorb(&shards, number),
+    let limits = rounds.explorer.limits;
+    let work = |half, number| {
+        let on_panic = RaiseOnDrop(&limits.was_stopped);
+        let result = match half {
+            Half::Expand => expand(&shards, number),
+            Half::Absorb => absorb(&shards, number),
+        };
+        mem::forget(on_panic);
+        result
     };
     crew::run_rounds(shards.len(), &mut || prepare(rounds, &shards), &work)?;
     let stores = shards.into_iter().map(|it| it.store.into_inner());
@@ -80,12 +87,17 @@ fn deal<'p, P: Problem, F: Frontier<P::Cost>>(
     batch: Batch<P::Cost>,
 ) -> Result<Vec<SharedShard<'p, P, F>>, Stopped> {
     let count = rounds.clock.threads();
-    let new_frontier = || F::new(&rounds.explorer.limits.sizes);
+    let limits = rounds.explorer.limits;
+    let new_frontier = || F::new(&limits.sizes);
     let mut frontiers = Vec::from_iter(iter::repeat_with(new_frontier).take(count));
-    let waiting = iter::from_fn(|| frontier.pop()).map(|it| (it, store.id(it.index)));
-    let waiting = Vec::from_iter(waiting);
-    let Dealt { stores, ids } = store.deal(count)?;
-    for (entry, old) in waiting {
+    let mut waiting = Vec::with_capacity(frontier.len());
+    while let Some(entry) = frontier.pop() {
+        limits.check_stop_in_pass(waiting.len())?;
+        waiting.push((entry, store.id(entry.index)));
+    }
+    let Dealt { stores, ids } = store.deal(count, limits)?;
+    for (number, (entry, old)) in waiting.into_iter().enumerate() {
+        limits.check_stop_in_pass(number)?;
         let id = ids.of(old);
         let index = id.index(count);
         frontiers[id.shard(count)].push(Entry { index, ..entry });
@@ -125,9 +137,13 @@ fn prepare<P: Problem, F: Frontier<P::Cost>>(
         return Ok(false);
     };
     let states: usize = stores.iter().map(|store| store.len()).sum();
-    for private in &mut privates {
+    // The shards whose entries come first get what does not divide, which may be the whole batch.
+    let mut turns = Vec::from_iter(privates.iter_mut().map(|it| (it.frontier.first(), it)));
+    turns.sort_by_key(|(first, _)| Reverse(first.map(Urgency)));
+    for (turn, (_, private)) in turns.into_iter().enumerate() {
+        let size = batch.size / shards.len() + usize::from(turn < batch.size % shards.len());
         private.explorer.findings.goal = rounds.explorer.findings.goal;
-        private.batch = batch;
+        private.batch = Batch { size, ..batch };
         private.average_len = states / shards.len();
     }
     Ok(true)
@@ -181,7 +197,7 @@ fn absorb<P: Problem, F: Frontier<P::Cost>>(
 ) -> Result<(), Stopped> {
     let store = &mut *shards[number].store.write().expect(UNPOISONED);
     let private = &mut *shards[number].private.lock().expect(UNPOISONED);
-    store.expect(private.average_len);
+    store.expect(private.average_len, private.explorer.limits)?;
     let frontier = &mut private.frontier;
     let own = &mut [Shard { store, frontier }];
     for sender in shards {
@@ -189,4 +205,32 @@ fn absorb<P: Problem, F: Frontier<P::Cost>>(
         private.explorer.absorb(&mut mail, own)?;
     }
     Ok(())
+}
+
+#[test]
+fn each_pass_of_a_deal_asks_whether_to_stop() {
+    use super::frontier::ByLevel;
+    use super::limits::Limits;
+    use super::problem::Closures;
+    use super::store::Id;
+
+    const STATES: u32 = 10 * 4096;
+    let unasked = Limits::new();
+    let mut store = Store::new(unasked.sizes.indices);
+    let mut frontier = ByLevel::default();
+    let problem = Closures::new(|_: &u32| None, |_: &u32| 1, |_: &u32| false, None);
+    let mut explorer = Explorer::new(&problem, &unasked);
+    for state in 0..STATES {
+        let (store, frontier) = (&mut store, &mut frontier);
+        let arrival = Arrival::new(state, 0, Id::NONE);
+        (explorer.relax(&mut Shard { store, frontier }, arrival)).unwrap();
+    }
+
+    let asked = Default::default();
+    let limits = Limits::counting(&asked);
+    let batch = Batch { size: 2, lowest: 1 };
+    deal(&mut Rounds::new(&problem, &limits), store, frontier, batch).unwrap();
+    drop(limits);
+    // There are two passes over the frontier, and three over the store.
+    assert!(asked.into_inner() >= 5 * 10);
 }

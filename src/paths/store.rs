@@ -3,12 +3,15 @@
 use std::hash::Hash;
 
 use super::cost::Cost;
-use super::limits::Stopped;
+use super::limits::{Limits, Stopped};
 use super::table::{Slot, Table, Tag, Vacancy};
 use crate::storage::hints;
 
 /// The room for nodes that a store begins with, which is all that a small search needs.
 const FIRST_BYTES: usize = 4096;
+
+/// A store reports to the limits each time it has gained this many nodes.
+const REPORT_PERIOD: usize = 1024;
 
 /// Names a node among those of all shards: its index times the number of shards, plus its shard.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,12 +56,15 @@ impl<N: Hash, C> Arrival<N, C> {
     }
 }
 
+/// After an error it is fit only to be dropped.
 pub(super) struct Store<N, C> {
     /// In the order in which they came.
     nodes: Vec<Node<N, C>>,
     table: Table,
-    /// The number of nodes at which `grow` is due.
+    /// The number of nodes at which `make_room` is due.
     room: usize,
+    /// How many nodes the limits have been told of.
+    reported: usize,
     shard: u32,
     shards: u32,
     /// The most nodes that all the shards together can number.
@@ -74,7 +80,8 @@ impl<N, C> Store<N, C> {
     fn for_shard(shard: u32, shards: u32, indices: u32, table: Table) -> Self {
         Self {
             nodes: Vec::with_capacity(FIRST_BYTES / size_of::<Node<N, C>>()),
-            room: table.capacity().min((indices / shards) as usize),
+            room: (table.capacity().min(REPORT_PERIOD)).min((indices / shards) as usize),
+            reported: 0,
             table,
             shard,
             shards,
@@ -113,12 +120,15 @@ impl<N, C> Store<N, C> {
 
     /// Adds a state that the store does not have, at the vacancy that its lookup ended on.
     #[inline(always)]
-    fn add(&mut self, mut vacancy: Vacancy, tag: Tag, node: Node<N, C>) -> Result<u32, Stopped> {
+    fn add(
+        &mut self,
+        mut vacancy: Vacancy,
+        tag: Tag,
+        node: Node<N, C>,
+        limits: &Limits<'_>,
+    ) -> Result<u32, Stopped> {
         if self.len() == self.room {
-            if self.room == self.most_nodes() {
-                return Err(Stopped::OutOfIndices);
-            }
-            self.grow();
+            self.make_room(limits)?;
             vacancy = self.table.vacancy(tag);
         }
         let index = self.len() as u32;
@@ -132,44 +142,57 @@ impl<N, C> Store<N, C> {
     }
 
     #[cold]
-    fn grow(&mut self) {
-        self.table.grow();
-        self.room = self.table.capacity().min(self.most_nodes());
+    fn make_room(&mut self, limits: &Limits<'_>) -> Result<(), Stopped> {
+        let len = self.len();
+        limits.report_states(len - self.reported)?;
+        self.reported = len;
+        if len == self.most_nodes() {
+            return Err(Stopped::OutOfIndices);
+        }
+        if len == self.table.capacity() {
+            self.table.grow(limits)?;
+        }
+        let most = self.table.capacity().min(self.most_nodes());
+        self.room = most.min(len + REPORT_PERIOD);
+        Ok(())
     }
 
     /// Grows now if it would be nearly full with `len` nodes. Shards that are all told their average
     /// grow at the same time, instead of keeping each other waiting in turn.
-    pub(super) fn expect(&mut self, len: usize) {
-        if len + len / 32 > self.room && self.room < self.most_nodes() {
-            self.grow();
+    pub(super) fn expect(&mut self, len: usize, limits: &Limits<'_>) -> Result<(), Stopped> {
+        let capacity = self.table.capacity();
+        if len + len / 32 > capacity && capacity < self.most_nodes() {
+            self.table.grow(limits)?;
         }
+        Ok(())
     }
 
     /// Deals the nodes of a search's only shard to `shards` new ones, keeping their order.
-    pub(super) fn deal(self, shards: usize) -> Result<Dealt<N, C>, Stopped> {
+    pub(super) fn deal(self, shards: usize, limits: &Limits<'_>) -> Result<Dealt<N, C>, Stopped> {
         let mut tags = vec![Tag::default(); self.len()];
-        (self.table.slots()).for_each(|slot| tags[slot.index as usize] = slot.tag);
+        for (number, slot) in self.table.slots().enumerate() {
+            limits.check_stop_in_pass(number)?;
+            tags[slot.index as usize] = slot.tag;
+        }
         let new_store = |shard| {
-            Self::for_shard(
-                shard,
-                shards as u32,
-                self.indices,
-                self.table.empty_part(shards),
-            )
+            let table = self.table.empty_part(shards, limits)?;
+            Ok(Self::for_shard(shard, shards as u32, self.indices, table))
         };
-        let mut stores = Vec::from_iter((0..shards as u32).map(new_store));
+        let mut stores = Result::<Vec<_>, _>::from_iter((0..shards as u32).map(new_store))?;
+        limits.forget_states();
         drop(self.table);
         let mut ids = Vec::with_capacity(tags.len());
         for (node, tag) in self.nodes.into_iter().zip(tags) {
+            limits.check_stop_in_pass(ids.len())?;
             let store = &mut stores[tag.shard(shards)];
-            let index = store.add(store.table.vacancy(tag), tag, node)?;
+            let index = store.add(store.table.vacancy(tag), tag, node, limits)?;
             ids.push(store.id(index));
         }
         let ids = NewIds(ids);
         for store in &mut stores {
-            for index in 0..store.len() {
-                let parent = &mut store.nodes[index].parent;
-                *parent = ids.of(*parent);
+            for (number, node) in store.nodes.iter_mut().enumerate() {
+                limits.check_stop_in_pass(number)?;
+                node.parent = ids.of(node.parent);
             }
         }
         Ok(Dealt { stores, ids })
@@ -202,9 +225,14 @@ impl<N: Eq, C: Cost> Store<N, C> {
 
     /// Keeps a way in the place that has just been found for it, and returns the node's index.
     #[inline(always)]
-    pub(super) fn keep(&mut self, place: Place, arrival: Arrival<N, C>) -> Result<u32, Stopped> {
+    pub(super) fn keep(
+        &mut self,
+        place: Place,
+        arrival: Arrival<N, C>,
+        limits: &Limits<'_>,
+    ) -> Result<u32, Stopped> {
         match place {
-            Place::New(vacancy) => self.add(vacancy, arrival.tag, arrival.node),
+            Place::New(vacancy) => self.add(vacancy, arrival.tag, arrival.node, limits),
             Place::Of(index) => {
                 self.nodes[index as usize] = arrival.node;
                 Ok(index)

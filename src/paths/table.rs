@@ -10,6 +10,7 @@ use std::hash::Hash;
 use std::num::NonZero;
 use std::{iter, mem};
 
+use super::limits::{Limits, Stopped};
 use crate::storage::{hash, hints};
 
 /// The slots in a group.
@@ -18,6 +19,9 @@ const GROUP: usize = 8;
 const FIRST_GROUPS: usize = 32;
 /// A table with fewer groups grows fourfold, and any other twofold.
 const FEW_GROUPS: usize = 1 << 12;
+
+/// The memory that a table gains between two calls of `stop_when`.
+const PIECE_BYTES: usize = 2 * hints::HUGE_PAGE;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Tag(u32);
@@ -103,25 +107,27 @@ impl Table {
     }
 
     /// An empty table for one of `shards` equal parts of this one.
-    pub(super) fn empty_part(&self, shards: usize) -> Self {
-        Self::with_groups((self.marks.len() / shards).max(2).next_power_of_two())
+    pub(super) fn empty_part(&self, shards: usize, limits: &Limits<'_>) -> Result<Self, Stopped> {
+        let mut part = Self::with_groups(2);
+        let groups = (self.marks.len() / shards).max(2).next_power_of_two();
+        part.extend_to(groups, limits)?;
+        Ok(part)
     }
 
     fn with_groups(count: usize) -> Self {
-        let mut table = Self {
-            marks: Vec::new(),
-            slots: Vec::new(),
-            shift: 0,
-        };
-        table.extend_to(count);
-        table
+        Self {
+            marks: vec![Marks::default(); count],
+            slots: vec![Slot::default(); count * GROUP],
+            shift: u32::BITS - count.ilog2(),
+        }
     }
 
     /// Adds free slots, and moves none.
-    fn extend_to(&mut self, groups: usize) {
-        extend(&mut self.marks, groups);
-        extend(&mut self.slots, groups * GROUP);
+    fn extend_to(&mut self, groups: usize, limits: &Limits<'_>) -> Result<(), Stopped> {
+        extend(&mut self.marks, groups, limits)?;
+        extend(&mut self.slots, groups * GROUP, limits)?;
         self.shift = u32::BITS - groups.ilog2();
+        Ok(())
     }
 
     /// How many indices it may be given. That leaves free slots, at which lookups end.
@@ -129,15 +135,16 @@ impl Table {
         self.slots.len() / 4 * 3
     }
 
-    /// Grows where it lies, so that there are never two tables.
-    pub(super) fn grow(&mut self) {
+    /// Grows where it lies, so that there are never two tables. A stop leaves it unusable.
+    pub(super) fn grow(&mut self, limits: &Limits<'_>) -> Result<(), Stopped> {
         let old_len = self.marks.len();
         let factor: usize = if old_len < FEW_GROUPS { 4 } else { 2 };
-        self.extend_to(old_len * factor);
+        self.extend_to(old_len * factor, limits)?;
         // From the end down, each slot moves up among those that have moved. A few near the ends of
         // the table would land among those that have not, and so they wait.
         let mut waiting = Vec::new();
         for group in (0..old_len).rev() {
+            limits.check_stop_in_pass(group)?;
             let used = mem::take(&mut self.marks[group]).used();
             for at in group * GROUP..group * GROUP + used {
                 let slot = self.slots[at];
@@ -152,6 +159,7 @@ impl Table {
         for slot in waiting {
             self.fill(self.vacancy(slot.tag), slot);
         }
+        Ok(())
     }
 
     /// Those that are in use.
@@ -212,11 +220,31 @@ impl Table {
     }
 }
 
-fn extend<T: Clone + Default>(items: &mut Vec<T>, len: usize) {
+/// Fills `items` up to `len` on huge pages. It goes piece by piece, since the kernel takes long to
+/// give a large table its memory.
+fn extend<T: Clone + Default>(
+    items: &mut Vec<T>,
+    len: usize,
+    limits: &Limits<'_>,
+) -> Result<(), Stopped> {
     items.reserve_exact(len - items.len());
-    hints::use_huge_pages(items);
-    hints::prepare_huge_pages(items.spare_capacity_mut());
-    items.resize(len, T::default());
+    let mut start = 0;
+    // Pieces meet where huge pages do, or a page between two would stay small.
+    let mut end_in_bytes = hints::gap_to_huge_page(items.as_ptr());
+    while start < len {
+        if start > 0 {
+            limits.check_stop()?;
+        }
+        end_in_bytes += PIECE_BYTES;
+        let end = len.min(end_in_bytes / size_of::<T>());
+        hints::use_huge_pages(&items[start..end.min(items.len())]);
+        if let Some(added) = end.checked_sub(items.len()) {
+            hints::prepare_huge_pages(&mut items.spare_capacity_mut()[..added]);
+            items.resize(end, T::default());
+        }
+        start = end;
+    }
+    Ok(())
 }
 
 #[test]
@@ -234,7 +262,7 @@ fn a_table_that_grows_keeps_every_index_however_the_tags_crowd() {
         let mut table = Table::new();
         for (index, &tag) in iter::zip(0.., &tags) {
             if index as usize == table.capacity() {
-                table.grow();
+                table.grow(&Limits::new()).unwrap();
             }
             table.fill(table.vacancy(tag), Slot { tag, index });
         }
@@ -243,4 +271,17 @@ fn a_table_that_grows_keeps_every_index_however_the_tags_crowd() {
             assert!(table.find(tag, |it| (it == index).then_some(())).is_ok());
         }
     }
+}
+
+#[test]
+fn a_large_table_asks_whether_to_stop_while_it_grows() {
+    const GROUPS: usize = 1 << 18;
+    let asked = Default::default();
+    let mut table = Table::with_groups(2);
+    table.extend_to(GROUPS, &Limits::counting(&asked)).unwrap();
+    assert!(asked.into_inner() >= 3);
+
+    let asked = Default::default();
+    table.grow(&Limits::counting(&asked)).unwrap();
+    assert!(asked.into_inner() >= GROUPS / 4096);
 }

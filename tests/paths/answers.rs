@@ -156,3 +156,9 @@ fn idastar_compares_a_state_with_few_others_however_long_its_path_is() {
     let comparisons = COMPARISONS.load(Relaxed);
     assert!(comparisons < 4 * LENGTH, "{comparisons}");
 }
+
+#[test]
+fn a_small_breadth_first_search_takes_no_successor_after_a_goal() {
+    let endless = |&node: &u64| (node + 1..).inspect(|&it| assert!(it <= 5));
+    assert_eq!(paths::bfs(&0, endless, |&it| it == 5), Some(vec![0, 5]));
+}

@@ -73,3 +73,32 @@ fn stopped_is_an_error_that_names_its_limit() {
     assert!(message(Stopped::MaxStates).contains("`max_states`"));
     assert!(message(Stopped::Requested).contains("`stop_when`"));
 }
+
+#[test]
+fn max_states_holds_within_a_batch_of_states_with_many_successors() {
+    const LIMIT: usize = 100_000;
+    let successors = &|node| match node {
+        ..32_768 => (TREE.successors)(node),
+        _ => Vec::from_iter((0..1000).map(|it| 1000 * node + it)),
+    };
+    for threads in [1, 3] {
+        // A breadth-first search asks this of each state as it stores it.
+        let stored = AtomicUsize::new(0);
+        let is_goal = &|_| {
+            stored.fetch_add(1, Relaxed);
+            false
+        };
+        let search = PathSearch::new([1]).threads(threads).max_states(LIMIT);
+        let result = Call::Bfs.run(
+            search,
+            Space {
+                successors,
+                is_goal,
+                ..TREE
+            },
+        );
+        assert_eq!(result, Err(Stopped::MaxStates));
+        let stored = stored.into_inner();
+        assert!(stored <= LIMIT + 1025 * threads, "{stored}");
+    }
+}

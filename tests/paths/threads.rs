@@ -2,9 +2,10 @@
 
 use std::cell::OnceCell;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::thread;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::time::Duration;
+use std::{panic, thread};
 
 use pending_queue::paths::{PathSearch, Stopped};
 
@@ -34,7 +35,7 @@ fn a_small_search_starts_no_thread_however_slow_it_is() {
     let caller = thread::current().id();
     let is_goal = &|node| {
         assert_eq!(thread::current().id(), caller);
-        thread::sleep(std::time::Duration::from_micros(200));
+        thread::sleep(Duration::from_micros(200));
         node == 31
     };
     for call in CALLS {
@@ -63,4 +64,40 @@ fn a_closures_panic_reaches_the_caller_after_every_thread_has_ended() {
         assert!(message.starts_with("as planned"), "{call:?}: {message}");
         assert_eq!(Arc::strong_count(&alive), 1);
     }
+}
+
+#[test]
+fn a_panic_does_not_wait_for_the_other_threads_batches() {
+    // A round begins with this level, and gives each thread some hundreds of its nodes.
+    const SLOW_FROM: u64 = 1 << 17;
+    let slow_calls = AtomicUsize::new(0);
+    let successors = |&node: &u64| {
+        if node >= SLOW_FROM {
+            if slow_calls.fetch_add(1, Relaxed) == 20 {
+                // This skips the panic hook, which may take any time to print a backtrace.
+                panic::resume_unwind(Box::new(String::from("as planned")));
+            }
+            thread::sleep(Duration::from_millis(2));
+        }
+        [2 * node, 2 * node + 1]
+    };
+    let search = PathSearch::new([1]).threads(2);
+    assert_eq!(panic_of(|| search.bfs(successors, |_| false)), "as planned");
+    let slow_calls = slow_calls.into_inner();
+    assert!(slow_calls < 300, "{slow_calls}");
+}
+
+#[test]
+fn slow_rounds_are_shared_even_if_they_have_fewer_nodes_than_there_are_threads() {
+    const WIDTH: u64 = 8;
+    let caller = thread::current().id();
+    let had_help = AtomicBool::new(false);
+    let successors = |&node: &u64| {
+        had_help.fetch_or(thread::current().id() != caller, Relaxed);
+        thread::sleep(Duration::from_micros(200));
+        [node + WIDTH]
+    };
+    let search = PathSearch::new(0..WIDTH).threads(32).max_states(5000);
+    let search = search.stop_when(|| had_help.load(Relaxed));
+    assert_eq!(search.bfs(successors, |_| false), Err(Stopped::Requested));
 }

@@ -6,6 +6,7 @@ mod near;
 
 pub(super) use self::by_cost::ByCost;
 pub(super) use self::by_level::ByLevel;
+pub(super) use self::near::Urgency;
 use super::cost::Cost;
 use super::limits::Sizes;
 

@@ -10,7 +10,7 @@ use std::mem;
 use super::{Cost, Entry};
 
 /// Orders entries so that the greatest comes first.
-struct Urgency<C>(Entry<C>);
+pub(in crate::paths) struct Urgency<C>(pub(in crate::paths) Entry<C>);
 
 impl<C: Cost> Ord for Urgency<C> {
     #[inline(always)]
