@@ -16,7 +16,7 @@ EDITS: list[Edit] = [
     Edit("paths: a deal forgets the goal's new id", SHARED, "goal.id = ids.of(goal.id);", "_ = goal;"),
     Edit("paths: the last successors are not sifted", SHARED,
          "sift(&mut unsifted, &stores).for_each(post);", ""),
-    Edit("paths: batches grow in a dive", PACE, "self.at_risk += round.early;", "self.open.clear();"),
+    Edit("paths: batches grow in a dive", PACE, "self.at_risk += round.early();", "self.open.clear();"),
     Edit("paths: batches grow while they run ahead", PACE, "if lowest < earlier {", "if lowest < earlier && false {"),
     Edit("paths: batches stay small after a dear step", PACE, "self.held_rounds -= 1;", ""),
     Edit("paths: the last of equal successors comes first", "src/paths/frontier/near.rs",

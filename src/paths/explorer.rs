@@ -99,8 +99,8 @@ impl<'p, P: Problem> Explorer<'p, P> {
             store.prefetch_node(entry.index);
             self.taken.push(entry);
         }
-        if let Some(&last) = self.taken.last() {
-            self.findings.note_taken(last);
+        if let Some(&last) = self.taken.last().filter(|_| !F::IS_BY_LEVEL) {
+            self.findings.note_taken(last, self.taken.len());
         }
         for number in 0..self.taken.len() {
             let Some((mut origin, steps)) = self.visit::<F>(store, self.taken[number])? else {
@@ -124,7 +124,6 @@ impl<'p, P: Problem> Explorer<'p, P> {
         shard: &mut Shard<'_, P, F>,
     ) -> Result<(), Stopped> {
         let entry = shard.frontier.pop().expect("a node waits");
-        self.findings.note_taken(entry);
         let Some((mut origin, steps)) = self.visit::<F>(shard.store, entry)? else {
             return Ok(());
         };

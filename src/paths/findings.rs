@@ -18,13 +18,29 @@ pub(super) struct Overflow<N, C> {
     pub(super) cost: C,
 }
 
+/// The entries that a round has taken.
+#[derive(Clone, Copy)]
+pub(super) struct Round<C> {
+    /// The one that comes after all others.
+    pub(super) last: Entry<C>,
+    pub(super) count: usize,
+}
+
+impl<C> Round<C> {
+    /// How many were taken before their turn, which is all but the first.
+    #[inline]
+    pub(super) fn early(&self) -> u64 {
+        self.count as u64 - 1
+    }
+}
+
 pub(super) struct Findings<N, C> {
     /// The cheapest so far.
     pub(super) goal: Option<Goal<C>>,
     pub(super) overflows: Vec<Overflow<N, C>>,
     pub(super) expansions: u64,
-    /// Of the entries that this round has taken, the one that comes after all others.
-    pub(super) last_taken: Option<Entry<C>>,
+    /// What has been taken from the frontiers since the pace was last set.
+    pub(super) round: Option<Round<C>>,
 }
 
 impl<N, C: Cost> Findings<N, C> {
@@ -33,7 +49,7 @@ impl<N, C: Cost> Findings<N, C> {
             goal: None,
             overflows: Vec::new(),
             expansions: 0,
-            last_taken: None,
+            round: None,
         }
     }
 
@@ -50,9 +66,11 @@ impl<N, C: Cost> Findings<N, C> {
     }
 
     #[inline]
-    pub(super) fn note_taken(&mut self, entry: Entry<C>) {
-        if self.last_taken.is_none_or(|it| it.comes_before(&entry)) {
-            self.last_taken = Some(entry);
+    pub(super) fn note_taken(&mut self, last: Entry<C>, count: usize) {
+        let round = self.round.get_or_insert(Round { last, count: 0 });
+        round.count += count;
+        if round.last.comes_before(&last) {
+            round.last = last;
         }
     }
 
@@ -61,8 +79,8 @@ impl<N, C: Cost> Findings<N, C> {
         if let Some(goal) = other.goal {
             self.note_goal(goal);
         }
-        if let Some(entry) = other.last_taken.take() {
-            self.note_taken(entry);
+        if let Some(Round { last, count }) = other.round.take() {
+            self.note_taken(last, count);
         }
         self.overflows.append(&mut other.overflows);
         self.expansions += mem::take(&mut other.expansions);

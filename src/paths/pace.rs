@@ -10,7 +10,7 @@
 use std::mem;
 
 use super::cost::Cost;
-use super::findings::Findings;
+use super::findings::{Findings, Round};
 use super::frontier::Entry;
 
 /// After running ahead, the size stays down for this many rounds, unless the search catches up.
@@ -18,8 +18,6 @@ const HELD_ROUNDS: u32 = 128;
 
 pub(super) struct Pace<C> {
     size: usize,
-    /// The search's count before the last round.
-    expansions: u64,
     lead: Lead<C>,
     dive: Dive<C>,
 }
@@ -28,7 +26,6 @@ impl<C: Cost> Pace<C> {
     pub(super) fn new() -> Self {
         Self {
             size: 1,
-            expansions: 0,
             lead: Lead::new(),
             dive: Dive::new(),
         }
@@ -42,17 +39,11 @@ impl<C: Cost> Pace<C> {
         findings: &mut Findings<N, C>,
         most: usize,
     ) -> usize {
-        let expanded =
-            findings.expansions - mem::replace(&mut self.expansions, findings.expansions);
-        let Some(last) = findings.last_taken.take().filter(|_| most > 1) else {
+        let Some(round) = findings.round.take().filter(|_| most > 1) else {
             return 1;
         };
-        let round = Round {
-            last,
-            early: expanded.saturating_sub(1),
-        };
         self.dive.note(round, first);
-        let wanted = match self.lead.judge(last.total, first.total) {
+        let wanted = match self.lead.judge(round.last.total, first.total) {
             Verdict::Shrink => self.size / 2,
             Verdict::Hold => self.size,
             Verdict::Grow => self.size + self.size / 4 + 1,
@@ -106,14 +97,6 @@ impl<C: Cost> Lead<C> {
     }
 }
 
-#[derive(Clone, Copy)]
-struct Round<C> {
-    /// Of its entries, the one that comes after all others.
-    last: Entry<C>,
-    /// Its expansions but the first, which was in its turn.
-    early: u64,
-}
-
 /// The early expansions that are wasted if the search goes on down to a goal.
 ///
 /// Whether it will cannot be told from one round: a puzzle dives all the time, and nearly always
@@ -141,18 +124,18 @@ impl<C: Cost> Dive<C> {
     /// Notes a round, after which `first` comes next.
     #[inline]
     fn note(&mut self, round: Round<C>, first: Entry<C>) {
-        if round.early > 0 {
+        if round.early() > 0 {
             self.open.push(round);
-            self.at_risk += round.early;
+            self.at_risk += round.early();
         }
         let has_risen = first.total > mem::replace(&mut self.total, first.total);
-        while let Some(&Round { last, early }) = self.open.last() {
-            if !has_risen && first.comes_before(&last) {
+        while let Some(&latest) = self.open.last() {
+            if !has_risen && first.comes_before(&latest.last) {
                 break;
             }
             self.open.pop();
-            self.at_risk -= early;
-            self.proved += early;
+            self.at_risk -= latest.early();
+            self.proved += latest.early();
         }
     }
 
@@ -176,9 +159,9 @@ fn rounds_grow_again_after_a_total_that_the_search_never_reaches() {
     let mut pace = Pace::new();
     let mut findings = Findings::<(), u32>::new();
     let mut size = 1;
-    for round in 0..200 {
+    for round in 0..1000 {
         findings.expansions += size as u64;
-        findings.note_taken(entry(if round == 5 { 1_000_000 } else { round }));
+        findings.note_taken(entry(if round == 500 { 1_000_000 } else { round }), size);
         size = pace.next(entry(round + 1), &mut findings, 100);
     }
     assert_eq!(size, 100);

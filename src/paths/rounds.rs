@@ -122,7 +122,7 @@ impl<'p, P: Problem> Rounds<'p, P> {
     ) -> Result<Pause<P::Cost>, Stopped> {
         let limits = self.explorer.limits;
         loop {
-            let findings = &mut self.explorer.findings;
+            let findings = &self.explorer.findings;
             let survey = Survey::of(shards);
             let first = survey
                 .first
@@ -138,23 +138,19 @@ impl<'p, P: Problem> Rounds<'p, P> {
             };
             let lowest = first.total;
 
-            let mut most = survey.waiting;
-            if !F::IS_BY_LEVEL {
-                most >>= limits.sizes.frontier_shift;
-            }
-            most = most.min((findings.expansions >> limits.sizes.history_shift) as usize);
-            most = most.min(shared::most_per_shard::<P::State>() * self.clock.threads());
-            let size = self.pace.next(first, findings, most);
             self.clock.advance(findings.expansions, limits);
-            if self.clock.shares(size) {
-                return Ok(Pause::ToShare(Batch { size, lowest }));
-            }
-
-            if let [only] = shards {
-                if survey.states < limits.sizes.cached_states {
-                    self.explorer.expand_and_absorb(only)?;
-                    continue;
+            let is_cached = shards.len() == 1 && survey.states < limits.sizes.cached_states;
+            let mut size = 1;
+            // Only threads could gain by a larger round while the states fit in the cache.
+            if !is_cached || self.clock.threads() > 1 {
+                size = self.next_size::<F>(first, survey.waiting, is_cached);
+                if self.clock.shares(size) {
+                    return Ok(Pause::ToShare(Batch { size, lowest }));
                 }
+            }
+            if is_cached {
+                self.explorer.expand_and_absorb(&mut shards[0])?;
+                continue;
             }
             let size = size.div_ceil(shards.len()).min(MOST_ALONE);
             let batch = Batch { size, lowest };
@@ -163,5 +159,29 @@ impl<'p, P: Problem> Rounds<'p, P> {
             self.explorer.expand(store, *frontier, batch, send)?;
             self.explorer.absorb(&mut self.arrivals, shards)?;
         }
+    }
+
+    /// How many nodes the next round may take.
+    #[inline(always)]
+    fn next_size<F: Frontier<P::Cost>>(
+        &mut self,
+        first: Entry<P::Cost>,
+        waiting: usize,
+        is_cached: bool,
+    ) -> usize {
+        let sizes = &self.explorer.limits.sizes;
+        let findings = &mut self.explorer.findings;
+        let by_history = (findings.expansions >> sizes.history_shift) as usize;
+        let most = by_history.min(shared::most_per_shard::<P::State>() * self.clock.threads());
+        if F::IS_BY_LEVEL {
+            // A round keeps to one level, so it neither runs ahead nor dives.
+            return most.min(waiting).max(1);
+        }
+        if is_cached {
+            // The rounds so far have had one node each, in its turn.
+            findings.note_taken(first, 1);
+        }
+        let most = most.min(waiting >> sizes.frontier_shift);
+        self.pace.next(first, findings, most)
     }
 }
