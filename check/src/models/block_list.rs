@@ -34,7 +34,7 @@ struct Ends {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Block {
     life: Life,
-    next: Next,
+    next: Link,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -46,7 +46,7 @@ enum Life {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-enum Next {
+enum Link {
     #[default]
     Null,
     Sealed,
@@ -78,7 +78,7 @@ enum Pc {
     Settle(Ends),
     Swing {
         ends: Ends,
-        next: Next,
+        next: Link,
         won: bool,
     },
     Release {
@@ -145,7 +145,7 @@ impl State {
             }
             (Pc::Recheck(ends), _) if self.ends == Some(ends) => guarded(ends),
             (Pc::ReadNext(ends), _) => match *self.next_of(ends.head)? {
-                Next::Block(next) => Pc::MoveHead { ends, next },
+                Link::Block(next) => Pc::MoveHead { ends, next },
                 _ => return Err(Failure::new("a block before the tail has no successor")),
             },
             (Pc::MoveHead { ends, next }, _) if self.ends == Some(ends) => {
@@ -178,9 +178,9 @@ impl State {
     /// The CAS on the tail's `next`: a link or a seal.
     fn settle(&mut self, ends: Ends, adding: Option<u8>) -> Result<Pc, Failure> {
         let slot = self.next_of(ends.tail)?;
-        let won = *slot == Next::Null;
+        let won = *slot == Link::Null;
         if won {
-            *slot = adding.map_or(Next::Sealed, Next::Block);
+            *slot = adding.map_or(Link::Sealed, Link::Block);
         }
         let next = *slot;
         match adding {
@@ -191,7 +191,7 @@ impl State {
         Ok(Pc::Swing { ends, next, won })
     }
 
-    fn next_of(&mut self, block: u8) -> Result<&mut Next, Failure> {
+    fn next_of(&mut self, block: u8) -> Result<&mut Link, Failure> {
         let block = &mut self.blocks[usize::from(block)];
         ensure(block.life != Life::Free, "use after free")?;
         Ok(&mut block.next)
@@ -218,7 +218,7 @@ impl State {
     }
 }
 
-impl Next {
+impl Link {
     fn block(self) -> Option<u8> {
         match self {
             Self::Block(block) => Some(block),

@@ -37,11 +37,11 @@ enum Pc {
 #[derive(Debug, PartialEq)]
 pub struct Action {
     thread: usize,
-    step: Step,
+    step: Instruction,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Step {
+enum Instruction {
     SetFlag,
     SeeNoReaders,
     Write,
@@ -66,41 +66,41 @@ impl Model for RwLock {
         for (thread, &pc) in state.pcs.iter().enumerate() {
             let mut offer = |step| actions.push(Action { thread, step });
             if pc == Pc::Idle && !state.flag {
-                offer(Step::SetFlag);
+                offer(Instruction::SetFlag);
             }
             match pc {
                 Pc::Flagged if state.readers > 0 => {}
-                Pc::Flagged => offer(Step::SeeNoReaders),
-                Pc::Writing => offer(Step::Write),
-                Pc::Written => offer(Step::ClearFlag),
-                Pc::Idle if self.0.bug => offer(Step::CheckFlag),
-                Pc::Idle | Pc::Checked => offer(Step::Count),
-                Pc::Counted => offer(Step::CheckFlag),
-                Pc::Refused | Pc::Reading(_) => offer(Step::Uncount),
+                Pc::Flagged => offer(Instruction::SeeNoReaders),
+                Pc::Writing => offer(Instruction::Write),
+                Pc::Written => offer(Instruction::ClearFlag),
+                Pc::Idle if self.0.bug => offer(Instruction::CheckFlag),
+                Pc::Idle | Pc::Checked => offer(Instruction::Count),
+                Pc::Counted => offer(Instruction::CheckFlag),
+                Pc::Refused | Pc::Reading(_) => offer(Instruction::Uncount),
             }
         }
     }
 
     fn apply(&self, state: &mut State, action: &Action) -> Result<(), Failure> {
         match action.step {
-            Step::SetFlag => state.flag = true,
-            Step::ClearFlag => state.flag = false,
-            Step::Write => state.value = (state.value + 1) % 3,
-            Step::Count => state.readers += 1,
-            Step::Uncount => state.readers -= 1,
-            Step::SeeNoReaders | Step::CheckFlag => {}
+            Instruction::SetFlag => state.flag = true,
+            Instruction::ClearFlag => state.flag = false,
+            Instruction::Write => state.value = (state.value + 1) % 3,
+            Instruction::Count => state.readers += 1,
+            Instruction::Uncount => state.readers -= 1,
+            Instruction::SeeNoReaders | Instruction::CheckFlag => {}
         }
         let pc = &mut state.pcs[action.thread];
         *pc = match (action.step, *pc) {
-            (Step::SetFlag, _) => Pc::Flagged,
-            (Step::SeeNoReaders, _) => Pc::Writing,
-            (Step::Write, _) => Pc::Written,
-            (Step::ClearFlag | Step::Uncount, _) => Pc::Idle,
-            (Step::Count, Pc::Idle) => Pc::Counted,
-            (Step::CheckFlag, Pc::Idle) if state.flag => Pc::Idle,
-            (Step::CheckFlag, Pc::Idle) => Pc::Checked,
-            (Step::CheckFlag, _) if state.flag => Pc::Refused,
-            (Step::CheckFlag | Step::Count, _) => Pc::Reading(state.value),
+            (Instruction::SetFlag, _) => Pc::Flagged,
+            (Instruction::SeeNoReaders, _) => Pc::Writing,
+            (Instruction::Write, _) => Pc::Written,
+            (Instruction::ClearFlag | Instruction::Uncount, _) => Pc::Idle,
+            (Instruction::Count, Pc::Idle) => Pc::Counted,
+            (Instruction::CheckFlag, Pc::Idle) if state.flag => Pc::Idle,
+            (Instruction::CheckFlag, Pc::Idle) => Pc::Checked,
+            (Instruction::CheckFlag, _) if state.flag => Pc::Refused,
+            (Instruction::CheckFlag | Instruction::Count, _) => Pc::Reading(state.value),
         };
         Ok(())
     }
@@ -147,13 +147,13 @@ impl Describe for RwLock {
 impl fmt::Display for Action {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let step = match self.step {
-            Step::SetFlag => "set the writer's flag",
-            Step::SeeNoReaders => "see no readers",
-            Step::Write => "write",
-            Step::ClearFlag => "clear the writer's flag",
-            Step::Count => "count itself as a reader",
-            Step::CheckFlag => "check the writer's flag",
-            Step::Uncount => "take itself off the count",
+            Instruction::SetFlag => "set the writer's flag",
+            Instruction::SeeNoReaders => "see no readers",
+            Instruction::Write => "write",
+            Instruction::ClearFlag => "clear the writer's flag",
+            Instruction::Count => "count itself as a reader",
+            Instruction::CheckFlag => "check the writer's flag",
+            Instruction::Uncount => "take itself off the count",
         };
         write!(f, "thread {}: {step}", self.thread)
     }

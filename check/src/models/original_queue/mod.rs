@@ -14,10 +14,10 @@ use pending_queue::search::{Failure, Model, Property};
 
 use super::{Describe, Variable, Variant};
 use rules::Turn;
+pub use state::MAX_NODES;
 use state::{Ends, Fields, Locals, Node, NodeSet, Pc};
 
 pub const MAX_THREADS: usize = 4;
-pub const MAX_NODES: usize = 6;
 
 /// The words that a state of this size needs.
 pub fn words(variant: Variant) -> usize {

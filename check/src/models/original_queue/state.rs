@@ -8,7 +8,8 @@ use std::fmt;
 
 use super::super::Variant;
 use super::super::packed::{Field, Layout, Value};
-use super::MAX_NODES;
+
+pub const MAX_NODES: usize = 6;
 
 /// A pointer to a node.
 #[derive(Clone, Copy, PartialEq, Eq)]
