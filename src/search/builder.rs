@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::explore::{Alone, Names, Traces, TypedSpace};
 use super::limits::{Listener, Settings, StopHandle};
 use super::model::{Model, Progress, Report, Verdict};
+use super::properties::Attempt;
 use super::session::{BoxedReport, Request, Session, attempt, on_large_stack, unbegun};
 
 const NOT_DETERMINISTIC: &str = "the model is not deterministic: it did not repeat a transition";
@@ -233,12 +234,14 @@ fn search_alone<M: Model>(request: &Request<'_>, model: &M) -> BoxedReport<M> {
         Err(refusal) => return unbegun(Verdict::Refused(refusal)),
     };
     let _watchdog = session.monitor.watch();
-    let mut setup = session.setup(&Alone, Traces::Parents);
+    let mut is_symmetric = false;
     let report = loop {
+        let traces = Traces::in_memory(&session.settings, is_symmetric);
+        let setup = session.setup(&Alone, traces, is_symmetric);
         let space = TypedSpace::new(model, setup, None);
         match attempt(&space, &Alone, None, None) {
-            Ok(Some(report)) => break report,
-            Ok(None) => setup.is_symmetric = true,
+            Ok(Attempt::Concluded(report)) => break report,
+            Ok(Attempt::StartAgainWithSymmetry) => is_symmetric = true,
             // Nothing else can fail without a checkpoint or a cluster.
             Err(_) => panic!("{NOT_DETERMINISTIC}"),
         }

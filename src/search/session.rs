@@ -13,7 +13,7 @@ use super::explore::{Engine, Exchange, Log, Names, Peers, Setup, Traces, TypedSp
 use super::explore::{bfs, dfs};
 use super::limits::{Listen, Listener, Monitor, Settings, StopHandle};
 use super::model::{Counts, Model, Refusal, Report, Verdict};
-use super::properties::{self, Conclusion};
+use super::properties::{self, Attempt, Conclusion};
 
 const MOST_WORKERS: usize = 1024;
 
@@ -93,8 +93,8 @@ impl<'a> Session<'a> {
         })
     }
 
-    /// For a first attempt, which assumes that the model has no symmetry.
-    pub(super) fn setup(&self, peers: &dyn Peers, traces: Traces) -> Setup<'_> {
+    /// For one attempt.
+    pub(super) fn setup(&self, peers: &dyn Peers, traces: Traces, is_symmetric: bool) -> Setup<'_> {
         Setup {
             settings: self.settings,
             names: &self.names,
@@ -102,7 +102,7 @@ impl<'a> Session<'a> {
             listener: self.listener,
             partition: peers.partition(),
             traces,
-            is_symmetric: false,
+            is_symmetric,
         }
     }
 
@@ -119,22 +119,24 @@ pub(super) fn unbegun<S, A>(verdict: Verdict<S, A>) -> Box<Report<S, A>> {
     Box::new(Report::new(verdict, Counts::default()))
 }
 
-/// Explores a space and judges it. Returns `None` if the search must start again, with symmetry.
+/// Explores a space and judges it.
 #[cold]
 pub(super) fn attempt<M: Model>(
     space: &TypedSpace<'_, M>,
     peers: &dyn Peers,
     exchange: Option<&dyn Exchange>,
     log: Option<&dyn Log>,
-) -> Result<Option<BoxedReport<M>>> {
-    let Some(mut conclusion) = explore_and_judge(Engine::new(space, peers, exchange), log)? else {
-        return Ok(None);
+) -> Result<Attempt<BoxedReport<M>>> {
+    let Attempt::Concluded(mut conclusion) =
+        explore_and_judge(Engine::new(space, peers, exchange), log)?
+    else {
+        return Ok(Attempt::StartAgainWithSymmetry);
     };
     match (
         properties::report(&space.context, &conclusion),
         conclusion.panic.take(),
     ) {
-        (Some(report), _) => Ok(Some(report)),
+        (Some(report), _) => Ok(Attempt::Concluded(report)),
         // It has not come again in the model's own calls, so it may be from a state's `Eq` or `Hash`.
         (None, Some(panic)) => panic::resume_unwind(panic),
         (None, None) => Err(Error::NotRepeated),
@@ -144,7 +146,7 @@ pub(super) fn attempt<M: Model>(
 fn explore_and_judge<'s>(
     engine: Engine<'s>,
     log: Option<&'s dyn Log>,
-) -> Result<Option<Conclusion>> {
+) -> Result<Attempt<Conclusion>> {
     let settings = &engine.shared.settings;
     let new_worker = |index| WorkerState::new(index, engine.shared);
     let mut workers = Vec::from_iter((0..settings.workers).map(new_worker));

@@ -21,6 +21,7 @@ use super::error::checkpoint::not_repeated;
 use super::error::{CheckpointError, Error, Result};
 use super::explore::{Alone, Names, Traces, TypedSpace};
 use super::model::{Model, Report, Verdict};
+use super::properties::Attempt;
 use super::session::{BoxedReport, Request, Session, attempt, on_large_stack, unbegun};
 
 /// Where a search saves itself, and how often. See [`Search::run_with_checkpoint`].
@@ -134,14 +135,13 @@ where
     }
     let saves = SingleSaves::open(checkpoint, &session)?;
     let _watchdog = session.monitor.watch();
-    let mut setup = session.setup(&Alone, Traces::Log);
-    setup.is_symmetric = saves.is_symmetric();
+    let mut setup = session.setup(&Alone, Traces::Log, saves.is_symmetric());
     let report = loop {
         let space = TypedSpace::new(model, setup, Some(encoding::codec()));
         let log = SingleLog::new(&saves, &space);
         match attempt(&space, &Alone, None, Some(&log))? {
-            Some(report) => break report,
-            None => setup.is_symmetric = true,
+            Attempt::Concluded(report) => break report,
+            Attempt::StartAgainWithSymmetry => setup.is_symmetric = true,
         }
     };
     Ok(session.finish(report))

@@ -84,8 +84,8 @@ enum Reason {
 /// Gives a worker some candidates, given the job's number.
 type Job<'j> = dyn Fn(usize, &mut WorkerState) -> Result<()> + Sync + 'j;
 
-/// Gives `out` the frontier that is kept in memory. If the result `is_over`, a limit or a collision
-/// has cut this short, and the search must go no further.
+/// Gives `out` the frontier that is kept in memory. If the result `has_given_up`, a limit or a
+/// collision has cut this short, and the search must go no further.
 pub(crate) fn resume<'s>(
     engine: Engine<'s>,
     archive: &dyn Archive,
@@ -118,7 +118,7 @@ pub(crate) fn resume<'s>(
     let totals = resumption.test_model(workers)?;
     for (worker, recorder) in workers.iter_mut().zip(recorders) {
         worker.recorder = recorder;
-        if totals.is_over {
+        if totals.has_given_up {
             // Their anchors may be missing.
             worker.witnesses.clear();
         }
@@ -131,7 +131,7 @@ pub(crate) fn resume<'s>(
         (counts.found).fetch_add(contents.states.wrapping_sub(totals.found), Relaxed);
         counts.transitions.store(contents.transitions, Relaxed);
     }
-    (counts.visited).store(shared.found().saturating_sub(unvisited), Relaxed);
+    (counts.visited).store(shared.states().saturating_sub(unvisited), Relaxed);
     let totals = Totals::gather(engine, workers, false)?;
     let mut level = LevelState::enter(shared, totals, contents.depth, contents.entered);
     level.resumed = contents.states;
@@ -151,7 +151,7 @@ impl<'s> Resumption<'_, 's> {
                 self.archive.note_found(found.labels());
             }
         })?;
-        let behind = engine.shared.found();
+        let behind = engine.shared.states();
         self.round(workers, first_kept..contents.blocks, load, &|_| ())?;
         for mut found in workers.iter().flat_map(|worker| self.take_found(worker)) {
             // One that another process had saved comes without its depth.
@@ -160,7 +160,7 @@ impl<'s> Resumption<'_, 's> {
             }
             engine.enqueue(found, out);
         }
-        Ok(engine.shared.found() - behind)
+        Ok(engine.shared.states() - behind)
     }
 
     fn take_found(&self, worker: &WorkerState) -> impl Iterator<Item = Batch<'s>> {
@@ -172,7 +172,7 @@ impl<'s> Resumption<'_, 's> {
     fn test_model(&self, workers: &mut Workers<'_>) -> Result<Totals> {
         let shared = self.engine.shared;
         let loaded = Totals::gather(self.engine, workers, false)?;
-        if loaded.is_over {
+        if loaded.has_given_up {
             return Ok(loaded);
         }
         // Another build has other fingerprints, and two of those may be equal by chance.
@@ -186,7 +186,7 @@ impl<'s> Resumption<'_, 's> {
             let totals = self.visit_again(workers)?;
             if totals.found > loaded.found || totals.has_violation || totals.needs_symmetry {
                 return Err(other_search("this model does not behave as its model did").into());
-            } else if !totals.is_over {
+            } else if !totals.has_given_up {
                 self.retrace_newest(workers)?;
             }
             Ok(totals)
@@ -213,7 +213,7 @@ impl<'s> Resumption<'_, 's> {
         engine.drain(&queue, workers, &|worker, _, _| {
             if engine.shared.monitor.interruption().is_some() {
                 engine.shared.give_up();
-            } else if !engine.shared.is_over() {
+            } else if !engine.shared.has_given_up() {
                 job(next_job.fetch_add(1, Relaxed), worker)?;
                 engine.collect(worker, &mut { take })?;
             }
@@ -305,7 +305,7 @@ impl<'s> Resumption<'_, 's> {
             newest.extend(batch.labels().last().map(|&label| Finding {
                 label,
                 kind: FindingKind::Witness(0),
-                last_hash: Some(batch.hash(batch.len() - 1)),
+                state_hash: Some(batch.hash(batch.len() - 1)),
             }));
         }
         properties::nearest(self.engine, Some(self.log), workers, newest).map(drop)

@@ -69,7 +69,7 @@ enum Message {
 }
 
 /// Relaxed: they are hints, and the end of a round does not use them.
-pub(super) struct Counts {
+pub(super) struct Backlog {
     /// The packets that have been passed on and not taken.
     pub(super) waiting: AtomicUsize,
     /// For each rank, the bytes that were sent to it and have no receipt.
@@ -80,7 +80,7 @@ pub(super) struct Carrier {
     pub(super) roster: Roster,
     pub(super) ordered: Receiver<Order>,
     pub(super) arrived: Sender<Option<Packet>>,
-    pub(super) counts: Arc<Counts>,
+    pub(super) backlog: Arc<Backlog>,
     pub(super) fate: Arc<Fate>,
     pub(super) monitor: Arc<Monitor>,
 }
@@ -201,7 +201,7 @@ impl Carrier {
             }
             // The bytes were counted before the order to send them came to this thread.
             Message::Receipt { from, bytes } => {
-                is_other(from) && bytes <= self.counts.unanswered[from].load(Relaxed)
+                is_other(from) && bytes <= self.backlog.unanswered[from].load(Relaxed)
             }
             Message::Heartbeat => true,
             Message::Interruption(position) => position < INTERRUPTIONS.len(),
@@ -219,13 +219,13 @@ impl Carrier {
                 }
                 Message::Packet { round, .. } if round > current => inbox.push(message),
                 Message::Packet { from, bytes, .. } => {
-                    self.counts.waiting.fetch_add(1, Relaxed);
+                    self.backlog.waiting.fetch_add(1, Relaxed);
                     let _ = self.arrived.send(Some(Packet { from, bytes }));
                 }
                 Message::Heartbeat => {}
                 Message::Interruption(position) => self.monitor.interrupt(INTERRUPTIONS[position]),
                 Message::Receipt { from, bytes } => {
-                    self.counts.unanswered[from].fetch_sub(bytes, Relaxed);
+                    self.backlog.unanswered[from].fetch_sub(bytes, Relaxed);
                 }
                 Message::Failure {
                     rank,

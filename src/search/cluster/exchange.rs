@@ -154,7 +154,7 @@ impl<'a> PacketExchange<'a> {
 
     /// An empty packet says that the search is over.
     fn tell_if_over(&self) {
-        if self.shared.is_over() && !self.has_told.swap(true, Relaxed) {
+        if self.shared.has_given_up() && !self.has_told.swap(true, Relaxed) {
             (self.link.roster.others()).for_each(|to| self.link.send(to, Vec::new()));
         }
     }
@@ -162,7 +162,8 @@ impl<'a> PacketExchange<'a> {
     /// Makes a packet's states a worker's candidates, unless the search is over.
     fn unpack(&self, Packet { from, bytes }: Packet, worker: &mut WorkerState) -> Result<()> {
         let shared = self.shared;
-        let Some((records, sum)) = bytes.split_last_chunk().filter(|_| !shared.is_over()) else {
+        let Some((records, sum)) = bytes.split_last_chunk().filter(|_| !shared.has_given_up())
+        else {
             shared.give_up();
             return Ok(());
         };
@@ -174,7 +175,7 @@ impl<'a> PacketExchange<'a> {
             return Err(self.link.blame(from, GARBLED));
         }
         let offered = batch.offer(targets.as_mut(), worker);
-        if shared.is_over() {
+        if shared.has_given_up() {
             return Ok(());
         } else if offered.foreign.is_some() || offered.hash_sum != u64::from_le_bytes(*sum) {
             return Err(self.link.blame(from, GARBLED));
@@ -201,9 +202,9 @@ impl<'a> PacketExchange<'a> {
         parents: &mut Vec<Id>,
     ) -> Result<Batch<'a>> {
         let garbled = || self.link.blame(from, GARBLED);
-        let depth = u32::try_from(self.shared.depth.load(Relaxed) + 1).unwrap_or(u32::MAX);
+        let depth = u32::try_from(self.shared.level.load(Relaxed) + 1).unwrap_or(u32::MAX);
         let mut batch = self.space.empty_batch();
-        while !bytes.is_empty() && !self.shared.is_over() {
+        while !bytes.is_empty() && !self.shared.has_given_up() {
             let path = match decode(&mut bytes).map_err(|_| garbled())? {
                 Record::Offer(anchor, word) => Path { anchor, word },
                 Record::OfferAlongEdge(anchor, word, parent) => {
@@ -304,7 +305,7 @@ impl Exchange for PacketExchange<'_> {
         if let Some(packet) = self.link.poll() {
             return self.unpack(packet, worker).map(|()| true);
         }
-        let goes_on = !self.shared.is_over() && self.shared.monitor.interruption().is_none();
+        let goes_on = !self.shared.has_given_up() && self.shared.monitor.interruption().is_none();
         let must_wait = goes_on && self.link.is_congested();
         if must_wait {
             thread::sleep(PAUSE);

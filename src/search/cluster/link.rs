@@ -15,7 +15,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 use std::{io, mem};
 
-use super::carrier::{Carrier, Counts, Order, Packet};
+use super::carrier::{Backlog, Carrier, Order, Packet};
 use super::line::{Fate, Line};
 use super::roster::Roster;
 use crate::search::error::ClusterError;
@@ -35,7 +35,7 @@ pub(super) struct Link {
     orders: Sender<Order>,
     /// `None` ends a round.
     arrivals: Mutex<Receiver<Option<Packet>>>,
-    counts: Arc<Counts>,
+    backlog: Arc<Backlog>,
     fate: Arc<Fate>,
     thread: Option<JoinHandle<()>>,
 }
@@ -48,7 +48,7 @@ impl Link {
         monitor: &Arc<Monitor>,
     ) -> Result<Self, ClusterError> {
         let fate = Arc::default();
-        let counts = Arc::new(Counts {
+        let backlog = Arc::new(Backlog {
             waiting: AtomicUsize::new(0),
             unanswered: Vec::from_iter(sockets.iter().map(|_| AtomicUsize::new(0))),
         });
@@ -63,7 +63,7 @@ impl Link {
             roster: roster.clone(),
             ordered,
             arrived,
-            counts: Arc::clone(&counts),
+            backlog: Arc::clone(&backlog),
             fate: Arc::clone(&fate),
             monitor: Arc::clone(monitor),
         };
@@ -73,25 +73,25 @@ impl Link {
             roster: roster.clone(),
             orders,
             arrivals: Mutex::new(arrivals),
-            counts,
+            backlog,
             fate,
             thread: Some(thread.map_err(|error| roster.cannot_start(&error))?),
         })
     }
 
     pub(super) fn send(&self, to: usize, bytes: Vec<u8>) {
-        self.counts.unanswered[to].fetch_add(bytes.len(), Relaxed);
+        self.backlog.unanswered[to].fetch_add(bytes.len(), Relaxed);
         self.order(Order::Send(to, bytes));
     }
 
     /// Whether some process has yet to take more than its share of what may be on the way.
     pub(super) fn is_congested(&self) -> bool {
         let share = (IN_FLIGHT / (self.roster.ranks() - 1).max(1)).max(LEAST_SHARE);
-        (self.counts.unanswered.iter()).any(|bytes| bytes.load(Relaxed) > share)
+        (self.backlog.unanswered.iter()).any(|bytes| bytes.load(Relaxed) > share)
     }
 
     fn take(&self, packet: Packet) -> Packet {
-        self.counts.waiting.fetch_sub(1, Relaxed);
+        self.backlog.waiting.fetch_sub(1, Relaxed);
         self.order(Order::Receipt(packet.from, packet.bytes.len()));
         packet
     }
@@ -107,7 +107,7 @@ impl Link {
     /// A packet of this round, if one is at hand. Not to be called once it is closed.
     #[inline]
     pub(super) fn poll(&self) -> Option<Packet> {
-        if self.counts.waiting.load(Relaxed) == 0 {
+        if self.backlog.waiting.load(Relaxed) == 0 {
             return None;
         }
         let arrival = self.arrivals.try_lock().ok()?.try_recv().ok()?;

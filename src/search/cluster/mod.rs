@@ -36,6 +36,7 @@ use super::error::checkpoint::not_repeated;
 use super::error::{self, ClusterError, Error};
 use super::explore::{Names, Traces, TypedSpace};
 use super::model::{Limit, Model, Report, Verdict};
+use super::properties::Attempt;
 use super::session::{BoxedReport, Request, Session, attempt, on_large_stack, unbegun};
 
 const MOST_PROCESSES: usize = 1024;
@@ -236,9 +237,9 @@ where
     let saves = checkpoint.map(|checkpoint| RankSaves::open(checkpoint, session, link));
     let saves = saves.transpose()?;
     let _watchdog = session.monitor.watch();
+    let is_symmetric = saves.as_ref().is_some_and(RankSaves::is_symmetric);
     // A parent may lie in another process.
-    let mut setup = session.setup(link, Traces::Paths);
-    setup.is_symmetric = saves.as_ref().is_some_and(RankSaves::is_symmetric);
+    let mut setup = session.setup(link, Traces::Paths, is_symmetric);
     loop {
         let space = TypedSpace::new(model, setup, Some(encoding::codec()));
         let exchange = PacketExchange::new(link, model, &space);
@@ -249,8 +250,8 @@ where
             Some(&exchange),
             log.as_ref().map(|log| log as _),
         )? {
-            Some(report) => return Ok(report),
-            None => setup.is_symmetric = true,
+            Attempt::Concluded(report) => return Ok(report),
+            Attempt::StartAgainWithSymmetry => setup.is_symmetric = true,
         }
     }
 }

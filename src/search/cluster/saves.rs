@@ -260,7 +260,7 @@ impl Log for RankLog<'_> {
             transitions: level.transitions,
         };
         let resumed = resume(engine, self, self, workers, &contents, out)?;
-        if !resumed.totals.is_over {
+        if !resumed.totals.has_given_up {
             self.saves.begin(false)?;
         }
         Ok(Some(resumed))

@@ -81,7 +81,7 @@ pub(crate) fn explore<'s>(
 
 /// Whether a search has anything to do in its first level.
 fn has_work(level: &LevelState) -> bool {
-    !level.totals.is_over && level.totals.found > 0 && level.passed.is_none()
+    !level.totals.has_given_up && level.totals.found > 0 && level.passed.is_none()
 }
 
 impl<'s> Bfs<'s> {
@@ -149,12 +149,12 @@ impl<'s> Bfs<'s> {
     fn work(&self, task: Task<'s>, worker: &mut WorkerState, out: &mut Out<'_, 's>) -> Result<()> {
         let shared = self.engine.shared;
         let depth = match &task {
-            _ if shared.is_over() => return Ok(()),
+            _ if shared.has_given_up() => return Ok(()),
             Task::Wake => return Ok(()),
             Task::Visit(batch) => batch.labels()[0].depth,
             Task::Load { depth, .. } => *depth,
         };
-        if u64::from(depth) > shared.depth.load(Relaxed) {
+        if u64::from(depth) > shared.level.load(Relaxed) {
             out(task);
         } else if self.wants_pause.load(Relaxed) {
             self.has_put_off.store(true, Relaxed);
@@ -194,8 +194,8 @@ impl<'s> Bfs<'s> {
         self.taken.fetch_add(batch.len() as u64, Relaxed);
         let can_share = shared.settings.workers > 1 && batch.len() > 1;
         let slow_at = can_share.then(|| shared.monitor.now() + SLOW);
-        while !batch.is_empty() && !shared.is_over() {
-            let now = self.visit_some(&mut batch, worker)?;
+        while !batch.is_empty() && !shared.has_given_up() {
+            let now = self.visit_and_log(&mut batch, worker)?;
             (self.engine).collect(worker, &mut |worker| self.hand_on_full(worker, out))?;
             let is_slow = now.zip(slow_at).is_some_and(|(now, slow_at)| now > slow_at);
             if !batch.is_empty() && (is_slow || self.wants_pause.load(Relaxed)) {
@@ -208,7 +208,7 @@ impl<'s> Bfs<'s> {
             }
         }
         // With no batch left to take, it need not leave its last states to one thread.
-        if self.taken.load(Relaxed) == shared.entered.load(Relaxed) && !shared.is_over() {
+        if self.taken.load(Relaxed) == shared.own_entered.load(Relaxed) && !shared.has_given_up() {
             self.engine.space.flush(worker);
             self.hand_on(worker, 1, out)?;
         }
@@ -216,7 +216,7 @@ impl<'s> Bfs<'s> {
     }
 
     /// Visits the last few states of a batch, and tells the log. Returns the time, if it has looked.
-    fn visit_some(
+    fn visit_and_log(
         &self,
         batch: &mut Batch<'s>,
         worker: &mut WorkerState,
@@ -262,10 +262,10 @@ impl<'s> Bfs<'s> {
     ) -> Result<ControlFlow<()>> {
         let shared = self.engine.shared;
         let is_paused = self.wants_pause.swap(false, Relaxed);
-        if self.has_put_off.swap(false, Relaxed) && !shared.is_over() {
+        if self.has_put_off.swap(false, Relaxed) && !shared.has_given_up() {
             if let Some(log) = self.log.filter(|_| is_paused) {
                 self.settle(workers, out)?;
-                if !shared.is_over() {
+                if !shared.has_given_up() {
                     log.save(workers)?;
                 }
             }
@@ -274,7 +274,7 @@ impl<'s> Bfs<'s> {
 
         self.settle(workers, out)?;
         let totals = self.gather_totals(workers)?;
-        if totals.is_over || totals.has_violation {
+        if totals.has_given_up || totals.has_violation {
             return Ok(Break(()));
         } else if totals.found > level.allowed {
             level.passed = Some(level.limit);
@@ -301,7 +301,7 @@ impl<'s> Bfs<'s> {
         (self.engine).end_round(workers, &mut |worker| self.hand_on_full(worker, out))?;
         for worker in workers
             .iter_mut()
-            .take_while(|_| !self.engine.shared.is_over())
+            .take_while(|_| !self.engine.shared.has_given_up())
         {
             self.hand_on(worker, 1, out)?;
         }

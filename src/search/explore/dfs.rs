@@ -37,7 +37,7 @@ pub(crate) fn explore(engine: Engine<'_>, workers: &mut Workers<'_>) -> Result<L
         Ok(())
     })?;
 
-    level.passed = (shared.found() > level.allowed).then_some(level.limit);
+    level.passed = (shared.states() > level.allowed).then_some(level.limit);
     if level.passed.is_some() && !shared.is_symmetric {
         engine.drain(&leftovers, workers, &|_, task, _| {
             if let (Task::Visit(batch), None) = (task, shared.monitor.interruption()) {
@@ -61,13 +61,13 @@ fn descend<'s>(
     let shared = engine.shared;
     while let Some(top) = stack.labels().last() {
         // The initial states are checked even if they alone pass the limit on states.
-        if shared.is_over() || shared.is_ending.load(Relaxed) && top.depth > 0 {
+        if shared.has_given_up() || shared.drops_successors.load(Relaxed) && top.depth > 0 {
             break;
         }
         engine.expand(&mut stack, worker)?;
         // A visit that finds more than a batch of states leaves them all to be taken here.
         take_newest(engine, &mut stack, worker, lane);
-        if stack.is_empty() && !shared.is_over() {
+        if stack.is_empty() && !shared.has_given_up() {
             engine.space.flush(worker);
             take_newest(engine, &mut stack, worker, lane);
         }

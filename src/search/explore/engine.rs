@@ -108,7 +108,7 @@ impl<'s> Engine<'s> {
         take: &mut Take<'_>,
     ) -> Result<()> {
         let shared = self.shared;
-        for index in (0..shared.initial_states).take_while(|_| !shared.is_over()) {
+        for index in (0..shared.initial_states).take_while(|_| !shared.has_given_up()) {
             let path = Origin::Path(Path::to_initial(index, shared.initial_states));
             let origin = if shared.traces == Traces::Paths {
                 path
@@ -125,7 +125,7 @@ impl<'s> Engine<'s> {
             }
             take(worker)?;
         }
-        if !shared.is_over() {
+        if !shared.has_given_up() {
             self.space.flush(worker);
         }
         Ok(())
@@ -191,7 +191,10 @@ impl<'s> Engine<'s> {
                 take(workers[0])?;
             }
         }
-        for worker in workers.iter_mut().take_while(|_| !self.shared.is_over()) {
+        for worker in workers
+            .iter_mut()
+            .take_while(|_| !self.shared.has_given_up())
+        {
             self.space.flush(worker);
         }
         Ok(())

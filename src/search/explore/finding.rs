@@ -9,15 +9,14 @@ use crate::search::seen::Id;
 pub(crate) struct Finding {
     pub(crate) label: Label,
     pub(crate) kind: FindingKind,
-    /// The plain hash of the state in which the trace must end, if that is known. It shows whether
-    /// the model repeats itself.
-    pub(crate) last_hash: Option<u64>,
+    /// The plain hash of the state, if that is known. It shows whether the model repeats itself.
+    pub(crate) state_hash: Option<u64>,
 }
 
 impl Finding {
     /// Whether the state with this plain hash can be the one that was found.
     pub(crate) fn may_be_at(&self, hash: u64) -> bool {
-        self.kind == FindingKind::FailedStep || self.last_hash.is_none_or(|last| last == hash)
+        self.state_hash.is_none_or(|known| known == hash)
     }
 }
 
@@ -28,7 +27,10 @@ pub(crate) enum FindingKind {
     Deadlock,
     Panic,
     /// One of the state's actions fails, so the trace ends a step further on.
-    FailedStep,
+    FailedStep {
+        /// The plain hash of what that action leaves.
+        successor_hash: u64,
+    },
     DeadEnd(u32),
     Lasso(u32),
     Witness(u32),

@@ -39,10 +39,12 @@ impl LevelState {
         };
         // If this process alone finds more than the limits leave, all together surely do.
         let left = allowed.saturating_sub(totals.found);
-        (shared.allowed).store(shared.found().saturating_add(left), Relaxed);
-        shared.is_ending.fetch_or(totals.found > allowed, Relaxed);
-        shared.entered.store(shared.found(), Relaxed);
-        shared.depth.store(depth, Relaxed);
+        (shared.own_allowed).store(shared.states().saturating_add(left), Relaxed);
+        shared
+            .drops_successors
+            .fetch_or(totals.found > allowed, Relaxed);
+        shared.own_entered.store(shared.states(), Relaxed);
+        shared.level.store(depth, Relaxed);
         Self {
             totals,
             depth,
@@ -57,7 +59,7 @@ impl LevelState {
     /// Whether every state has been visited, and every successor looked up.
     pub(crate) fn is_complete(&self) -> bool {
         let totals = &self.totals;
-        let is_cut_short = totals.is_over || totals.is_ending || self.passed.is_some();
+        let is_cut_short = totals.has_given_up || totals.drops_successors || self.passed.is_some();
         !is_cut_short && totals.visited == totals.found
     }
 }

@@ -48,12 +48,24 @@ impl Names {
 /// Where a search finds its traces.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Traces {
-    /// Among the parents in the seen set, if that has the model's own states. Otherwise as `Paths`.
+    /// Among the parents in the seen set, which must hold the model's own states.
     Parents,
+    /// In the choices of action that each label carries.
     Paths,
     /// In the log, which has each state's parent.
     #[cfg(feature = "checkpoint")]
     Log,
+}
+
+impl Traces {
+    /// For a search with neither a checkpoint nor a cluster.
+    pub(crate) fn in_memory(settings: &Settings, is_symmetric: bool) -> Self {
+        if settings.fingerprints || is_symmetric {
+            Self::Paths
+        } else {
+            Self::Parents
+        }
+    }
 }
 
 /// What is fixed before a search begins.
@@ -84,29 +96,32 @@ pub(crate) struct Shared<'a> {
     pub(super) prefetches: usize,
     /// The most states in a batch.
     pub(crate) batch_len: usize,
-    /// The level that is being visited, or the deepest visit of a depth-first search.
-    pub(crate) depth: AtomicU64,
+    /// The level that is being visited. A depth-first search stays in level 0.
+    pub(crate) level: AtomicU64,
+    /// The depth of this process's deepest visit.
+    pub(super) deepest: AtomicU64,
     /// The most states that the limits allow this process by the end of this level.
-    pub(super) allowed: AtomicU64,
+    pub(super) own_allowed: AtomicU64,
     /// The states that it had when the level began.
-    pub(crate) entered: AtomicU64,
+    pub(crate) own_entered: AtomicU64,
     /// For each `sometimes` property, a state must lie above this depth to be a better witness.
     pub(super) witness_depths: Vec<AtomicU32>,
-    is_over: AtomicBool,
+    has_given_up: AtomicBool,
     /// Set once it is clear that no more successors will be visited.
-    pub(super) is_ending: AtomicBool,
+    pub(super) drops_successors: AtomicBool,
     /// Set if `canonicalize` changes a state in a search without symmetry.
     pub(crate) needs_symmetry: AtomicBool,
     /// Set if two states are seen to have one fingerprint.
     pub(crate) has_collision: AtomicBool,
-    pub(crate) counts: CachePadded<Counts>,
+    pub(crate) counts: CachePadded<Counters>,
     /// Those of the other processes, when they last told.
-    pub(super) others: Counts,
+    pub(super) others: Counters,
     pub(crate) anchor_chunks: CachePadded<AtomicU32>,
 }
 
+/// How far a search has come, as its workers add to it.
 #[derive(Default)]
-pub(crate) struct Counts {
+pub(crate) struct Counters {
     pub(crate) found: AtomicU64,
     pub(crate) visited: AtomicU64,
     pub(crate) transitions: AtomicU64,
@@ -129,12 +144,9 @@ pub(super) struct Shape {
 }
 
 impl<'a> Shared<'a> {
-    pub(super) fn new(mut setup: Setup<'a>, shape: &Shape) -> Self {
+    pub(super) fn new(setup: Setup<'a>, shape: &Shape) -> Self {
         let (settings, names) = (setup.settings, setup.names);
         let keeps_graph = names.marks() > 0;
-        if setup.traces == Traces::Parents && (settings.fingerprints || setup.is_symmetric) {
-            setup.traces = Traces::Paths;
-        }
         // Many look-ups at once hide the wait for memory best. Fewer keep a depth-first search deep,
         // keep large states and what states own in the cache, and leave less to one thread at a
         // level's end.
@@ -156,16 +168,17 @@ impl<'a> Shared<'a> {
             look_ups: if is_small { 8 } else { LOOK_UPS },
             prefetches: if is_small { 1 } else { 16 },
             batch_len: (BATCH_BYTES / shape.size.max(1)).clamp(1, BATCH_STATES),
-            depth: AtomicU64::new(0),
-            allowed: AtomicU64::new(u64::MAX),
-            entered: AtomicU64::new(0),
+            level: AtomicU64::new(0),
+            deepest: AtomicU64::new(0),
+            own_allowed: AtomicU64::new(u64::MAX),
+            own_entered: AtomicU64::new(0),
             witness_depths: Vec::from_iter(names.sometimes.iter().map(|_| u32::MAX.into())),
-            is_over: AtomicBool::new(false),
-            is_ending: AtomicBool::new(false),
+            has_given_up: AtomicBool::new(false),
+            drops_successors: AtomicBool::new(false),
             needs_symmetry: AtomicBool::new(false),
             has_collision: AtomicBool::new(false),
             counts: CachePadded::default(),
-            others: Counts::default(),
+            others: Counters::default(),
             anchor_chunks: CachePadded::new(first_chunk(setup.partition, 0).into()),
         }
     }
@@ -189,27 +202,33 @@ impl<'a> Shared<'a> {
     /// Ends the search at once. A worker that sees it late visits a few more states of the level.
     #[cold]
     pub(crate) fn give_up(&self) {
-        self.is_over.store(true, Relaxed);
+        self.has_given_up.store(true, Relaxed);
     }
 
     #[inline]
-    pub(crate) fn is_over(&self) -> bool {
-        self.is_over.load(Relaxed)
+    pub(crate) fn has_given_up(&self) -> bool {
+        self.has_given_up.load(Relaxed)
     }
 
     pub(super) fn count_found(&self, new: u64) {
-        if self.counts.found.fetch_add(new, Relaxed) + new > self.allowed.load(Relaxed) {
-            self.is_ending.store(true, Relaxed);
+        if self.counts.found.fetch_add(new, Relaxed) + new > self.own_allowed.load(Relaxed) {
+            self.drops_successors.store(true, Relaxed);
         }
     }
 
-    pub(crate) fn found(&self) -> u64 {
+    /// The states that this process has found.
+    pub(crate) fn states(&self) -> u64 {
         self.counts.found.load(Relaxed)
+    }
+
+    /// The depth that the search has reached.
+    pub(crate) fn depth(&self) -> u64 {
+        self.level.load(Relaxed).max(self.deepest.load(Relaxed))
     }
 
     /// The states that this process has found since the level began.
     pub(super) fn found_in_level(&self) -> u64 {
-        self.found() - self.entered.load(Relaxed)
+        self.states() - self.own_entered.load(Relaxed)
     }
 
     pub(super) fn announce(&self, elapsed: Duration) {
@@ -218,13 +237,13 @@ impl<'a> Shared<'a> {
         };
         let (ours, others) = (&self.counts, &self.others);
         // One look-up may carry the seen set past the limit. The states beyond it do not count.
-        let states = self.found().min(self.allowed.load(Relaxed)) + others.found.load(Relaxed);
+        let states = self.states().min(self.own_allowed.load(Relaxed)) + others.found.load(Relaxed);
         let visited = ours.visited.load(Relaxed) + others.visited.load(Relaxed);
         let progress = Progress {
             states,
             transitions: ours.transitions.load(Relaxed) + others.transitions.load(Relaxed),
             pending: states.saturating_sub(visited),
-            depth: self.depth.load(Relaxed),
+            depth: self.depth(),
             elapsed,
         };
         listener.announce(self.monitor, progress);

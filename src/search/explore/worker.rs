@@ -76,8 +76,8 @@ impl WorkerState {
             shared.counts.visited.fetch_add(visits, Relaxed);
             shared.counts.transitions.fetch_add(transitions, Relaxed);
         }
-        if u64::from(self.deepest) > shared.depth.load(Relaxed) {
-            shared.depth.fetch_max(self.deepest.into(), Relaxed);
+        if u64::from(self.deepest) > shared.deepest.load(Relaxed) {
+            shared.deepest.fetch_max(self.deepest.into(), Relaxed);
         }
     }
 
@@ -92,7 +92,7 @@ impl WorkerState {
         self.witnesses.push(Finding {
             label,
             kind: FindingKind::Witness(property as u32),
-            last_hash: Some(hash),
+            state_hash: Some(hash),
         });
         // A depth-first search does not look for a shorter one.
         let depth_to_beat = if shared.settings.depth_first {
@@ -106,11 +106,11 @@ impl WorkerState {
     /// A failed step has a longer trace than any other fault of its level, so it replaces none.
     #[cold]
     pub(super) fn add_violation(&mut self, kind: FindingKind, label: Label, hash: Option<u64>) {
-        if kind != FindingKind::FailedStep || self.violation.is_none() {
+        if !matches!(kind, FindingKind::FailedStep { .. }) || self.violation.is_none() {
             self.violation = Some(Finding {
                 label,
                 kind,
-                last_hash: hash,
+                state_hash: hash,
             });
         }
     }

@@ -5,6 +5,13 @@ use std::any::Any;
 use crate::search::explore::{Finding, TraceSource};
 use crate::search::model::{Counts, Limit, Refusal};
 
+/// How an attempt at a search ends, unless it fails.
+pub(crate) enum Attempt<T> {
+    Concluded(T),
+    /// It assumed that there is no symmetry, and `canonicalize` has changed a state.
+    StartAgainWithSymmetry,
+}
+
 /// A report, but for the states and actions of its traces.
 pub(crate) struct Conclusion {
     pub(super) verdict: BareVerdict,

@@ -65,7 +65,7 @@ pub(super) fn dead_ends(
             findings.extend(lost.map(|label| Finding {
                 label,
                 kind: FindingKind::DeadEnd(goal as u32),
-                last_hash: None,
+                state_hash: None,
             }));
         }
     }

@@ -7,9 +7,7 @@ mod liveness;
 mod nearest;
 mod report;
 
-use std::sync::atomic::Ordering::Relaxed;
-
-pub(crate) use self::conclusion::Conclusion;
+pub(crate) use self::conclusion::{Attempt, Conclusion};
 use self::conclusion::{BareVerdict, Evidence};
 use self::graph::Graph;
 pub(crate) use self::nearest::nearest;
@@ -20,13 +18,13 @@ use super::explore::{Engine, Finding, FindingKind, Label, LevelState, Log, Origi
 use super::model::{Counts, Refusal};
 use super::seen::collision_chance;
 
-/// Judges a search that has ended. Returns `None` if it must start again, with symmetry.
+/// Judges a search that has ended.
 pub(crate) fn judge(
     engine: Engine<'_>,
     log: Option<&dyn Log>,
     workers: &mut Workers<'_>,
     level: &LevelState,
-) -> Result<Option<Conclusion>> {
+) -> Result<Attempt<Conclusion>> {
     let shared = engine.shared;
     let mut verdict = if shared.initial_states == 0 {
         BareVerdict::Refused(Refusal::NoInitialState)
@@ -35,7 +33,7 @@ pub(crate) fn judge(
     } else if !level.totals.needs_symmetry {
         judge_states(engine, log, workers, level)?
     } else if shared.names.liveness.is_empty() {
-        return Ok(None);
+        return Ok(Attempt::StartAgainWithSymmetry);
     } else {
         BareVerdict::Refused(Refusal::SymmetryWithLiveness)
     };
@@ -52,7 +50,7 @@ pub(crate) fn judge(
             let missing = Finding {
                 label: Label::new(0, first),
                 kind,
-                last_hash: None,
+                state_hash: None,
             };
             verdict = BareVerdict::violation(evidence_for(engine, log, workers, missing)?);
         }
@@ -61,11 +59,11 @@ pub(crate) fn judge(
     let counts = Counts {
         states,
         transitions: level.totals.transitions,
-        depth: shared.depth.load(Relaxed),
+        depth: shared.depth(),
         collision_chance: (shared.settings.fingerprints).then(|| collision_chance(states)),
         resumed_states: level.resumed,
     };
-    Ok(Some(Conclusion {
+    Ok(Attempt::Concluded(Conclusion {
         verdict,
         witnesses,
         counts,
@@ -126,7 +124,7 @@ fn judge_graph(
     let finding = Finding {
         label: lasso.label,
         kind: FindingKind::Lasso(lasso.property as u32),
-        last_hash: None,
+        state_hash: None,
     };
     Ok(BareVerdict::Violation {
         evidence: evidence_for(engine, log, workers, finding)?,

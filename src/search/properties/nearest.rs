@@ -17,19 +17,22 @@ fn to_words(finding: &Finding) -> Words {
         FindingKind::Invariant(property) => (0, property),
         FindingKind::Deadlock => (1, 0),
         FindingKind::Panic => (2, 0),
-        FindingKind::FailedStep => (3, 0),
+        FindingKind::FailedStep { .. } => (3, 0),
         FindingKind::DeadEnd(property) => (4, property),
         FindingKind::Lasso(property) => (5, property),
         FindingKind::Witness(property) => (6, property),
     };
     let kind = kind << 32 | u64::from(property);
-    let has_hash = finding.last_hash.is_some().into();
+    let hash = match finding.kind {
+        FindingKind::FailedStep { successor_hash } => Some(successor_hash),
+        _ => finding.state_hash,
+    };
     let [depth, position, id] = finding.label.sort_key();
     [
         depth,
         kind,
-        has_hash,
-        finding.last_hash.unwrap_or(0),
+        hash.is_some().into(),
+        hash.unwrap_or(0),
         position,
         id,
     ]
@@ -42,16 +45,19 @@ fn from_words([depth, kind, has_hash, hash, path, _]: Words) -> Option<Finding> 
         0 => FindingKind::Invariant(property),
         1 => FindingKind::Deadlock,
         2 => FindingKind::Panic,
-        3 => FindingKind::FailedStep,
+        3 => FindingKind::FailedStep {
+            successor_hash: hash,
+        },
         4 => FindingKind::DeadEnd(property),
         5 => FindingKind::Lasso(property),
         6 => FindingKind::Witness(property),
         _ => return None,
     };
+    let is_of_state = has_hash != 0 && !matches!(kind, FindingKind::FailedStep { .. });
     Some(Finding {
         label: Label::new(depth as u32, Origin::Path(Path::from_word(path))),
         kind,
-        last_hash: (has_hash != 0).then_some(hash),
+        state_hash: is_of_state.then_some(hash),
     })
 }
 

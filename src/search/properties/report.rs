@@ -1,7 +1,7 @@
 //! Puts a conclusion in the model's own states and actions.
 
 use super::conclusion::{BareVerdict, Conclusion, Evidence};
-use crate::search::explore::{Context, FindingKind, Names, plain_hash};
+use crate::search::explore::{Context, FindingKind, plain_hash};
 use crate::search::model::{Fault, Model, Report, Trace, Verdict};
 use crate::search::model::{Violation, Witness, first_panic};
 
@@ -44,54 +44,53 @@ fn violation<M: Model>(
     evidence: &Evidence,
     choices: &[usize],
 ) -> Option<Violation<M::State, M::Action>> {
-    let model = context.model;
-    let finding = evidence.finding;
-    let mut violation = Violation {
-        fault: fault(finding.kind, context.shared.names)?,
-        trace: trace(context, evidence)?,
-        cycle: Vec::new(),
-    };
-    let trace = &mut violation.trace;
-    let is_real = match finding.kind {
-        FindingKind::FailedStep => {
+    let (model, names) = (context.model, context.shared.names);
+    let name = |names: &[String], number: u32| names.get(number as usize).cloned();
+    let mut trace = trace(context, evidence)?;
+    let mut cycle = Vec::new();
+    // A property that must not hold anywhere in the cycle.
+    let mut avoided = None;
+    let fault = match evidence.finding.kind {
+        FindingKind::Invariant(number) => Fault::Invariant(name(&names.invariants, number)?),
+        FindingKind::Deadlock => Fault::Deadlock,
+        FindingKind::FailedStep { successor_hash } => {
             // A failure's message may vary, so only the state that it leaves is compared.
             let outcome = trace.add_step(model, &mut |it| {
-                it.has_failed && finding.last_hash == Some(plain_hash(it.state))
+                it.has_failed && plain_hash(it.state) == successor_hash
             });
-            violation.fault = Fault::Assertion(outcome?.err()?);
-            true
+            Fault::Assertion(outcome?.err()?)
         }
         FindingKind::Panic => {
             let panic = first_panic(model, trace.last_state())?;
             trace.steps.extend(panic.step);
-            violation.fault = Fault::Panic(panic.message);
-            true
+            Fault::Panic(panic.message)
         }
-        FindingKind::DeadEnd(goal) => !context.marked[goal as usize].holds(trace.last_state()),
+        FindingKind::DeadEnd(goal) => {
+            let name = name(&names.goals, goal)?;
+            if context.marked[goal as usize].holds(trace.last_state()) {
+                return None;
+            }
+            Fault::Goal(name)
+        }
         FindingKind::Lasso(property) => {
+            let number = property.checked_sub(names.goals.len() as u32)?;
+            let name = name(&names.liveness, number)?;
             let length = trace.steps.len();
             for &choice in choices {
                 trace.add_step(model, &mut |it| it.choice == choice)?.ok()?;
             }
-            violation.cycle = trace.steps.split_off(length);
-            violation.avoids_for_ever(model, &context.marked[property as usize])
+            cycle = trace.steps.split_off(length);
+            avoided = Some(&context.marked[property as usize]);
+            Fault::Liveness(name)
         }
-        FindingKind::Invariant(_) | FindingKind::Deadlock | FindingKind::Witness(_) => true,
-    };
-    is_real.then_some(violation)
-}
-
-/// A failed step or a panic is a deadlock until it has come again. A witness is one that is missing.
-fn fault(kind: FindingKind, names: &Names) -> Option<Fault> {
-    let name = |names: &[String], number: u32| names.get(number as usize).cloned();
-    Some(match kind {
-        FindingKind::Invariant(number) => Fault::Invariant(name(&names.invariants, number)?),
-        FindingKind::Deadlock | FindingKind::Panic | FindingKind::FailedStep => Fault::Deadlock,
-        FindingKind::DeadEnd(number) => Fault::Goal(name(&names.goals, number)?),
-        FindingKind::Lasso(number) => Fault::Liveness(name(
-            &names.liveness,
-            number.checked_sub(names.goals.len() as u32)?,
-        )?),
+        // As a violation, a witness is one that is missing.
         FindingKind::Witness(number) => Fault::Sometimes(name(&names.sometimes, number)?),
-    })
+    };
+    let violation = Violation {
+        fault,
+        trace,
+        cycle,
+    };
+    let is_real = avoided.is_none_or(|property| violation.avoids_for_ever(model, property));
+    is_real.then_some(violation)
 }

@@ -162,7 +162,7 @@ impl Log for SingleLog<'_> {
         };
         let mut level = resume(engine, self, self, workers, &contents, out)?;
         let is_whole = match &mut workers[0].recorder {
-            _ if level.totals.is_over => false,
+            _ if level.totals.has_given_up => false,
             Some(recorder) => self.transitions.load(&self.store, saved, recorder)?,
             None => true,
         };

@@ -116,7 +116,7 @@ impl<M: Model> Expander<M> {
         let shared = &context.shared;
         let mut actions = mem::take(&mut self.actions);
         for _ in 0..most {
-            if shared.is_over() || shared.monitor.interruption().is_some() {
+            if shared.has_given_up() || shared.monitor.interruption().is_some() {
                 return Break(());
             }
             let (Some(state), Some(&label)) = (states.pop(), labels.last()) else {
@@ -135,7 +135,7 @@ impl<M: Model> Expander<M> {
             self.take_actions(context, state, &label, &mut actions, worker, outgoing)?;
             worker.done.visits += 1;
             // The flag is never cleared, so the visit did not see it either.
-            if !shared.is_ending.load(Relaxed) {
+            if !shared.drops_successors.load(Relaxed) {
                 worker.whole = worker.done;
             }
 
@@ -217,14 +217,11 @@ impl<M: Model> Expander<M> {
             }
             moves = true;
             if outcome.is_err() {
-                shared.is_ending.store(true, Relaxed);
-                worker.add_violation(
-                    FindingKind::FailedStep,
-                    *label,
-                    Some(plain_hash(&successor)),
-                );
+                shared.drops_successors.store(true, Relaxed);
+                let successor_hash = plain_hash(&successor);
+                worker.add_violation(FindingKind::FailedStep { successor_hash }, *label, None);
                 continue;
-            } else if shared.is_ending.load(Relaxed) {
+            } else if shared.drops_successors.load(Relaxed) {
                 continue;
             }
             let key = self.key_of(context, &successor)?;
