@@ -4,11 +4,12 @@
 //! opening what it plugs in, an [`attempt`] and perhaps a second with symmetry, and
 //! [`Session::finish`].
 
+use std::any::Any;
 use std::num::NonZero;
 use std::sync::Arc;
 use std::{panic, thread};
 
-use super::error::{Error, Result};
+use super::error::{Error, PANICKED, Result};
 use super::explore::{Engine, Exchange, Log, Names, Peers, Setup, Traces, TypedSpace, WorkerState};
 use super::explore::{bfs, dfs};
 use super::limits::{Listen, Listener, Monitor, Settings, StopHandle};
@@ -127,25 +128,36 @@ pub(super) fn attempt<M: Model>(
     exchange: Option<&dyn Exchange>,
     log: Option<&dyn Log>,
 ) -> Result<Attempt<BoxedReport<M>>> {
-    let Attempt::Concluded(mut conclusion) =
-        explore_and_judge(Engine::new(space, peers, exchange), log)?
-    else {
-        return Ok(Attempt::StartAgainWithSymmetry);
+    let mut caught = None;
+    let judged = explore_and_judge(Engine::new(space, peers, exchange), log, &mut caught);
+    let conclusion = match judged {
+        Ok(Attempt::Concluded(conclusion)) => conclusion,
+        Ok(Attempt::StartAgainWithSymmetry) => return Ok(Attempt::StartAgainWithSymmetry),
+        // Another process may come to the blame below while this one is still in the last round.
+        Err(error) => match caught {
+            Some(panic) if error.is_panic_of(peers.partition().rank) => panic::resume_unwind(panic),
+            _ => return Err(error),
+        },
     };
-    match (
-        properties::report(&space.context, &conclusion),
-        conclusion.panic.take(),
-    ) {
-        (Some(report), _) => Ok(Attempt::Concluded(report)),
-        // It has not come again in the model's own calls, so it may be from a state's `Eq` or `Hash`.
-        (None, Some(panic)) => panic::resume_unwind(panic),
-        (None, None) => Err(Error::NotRepeated),
+    if let Some(report) = properties::report(&space.context, &conclusion) {
+        return Ok(Attempt::Concluded(report));
+    }
+    // A panic that has not come again in the model's own calls may be from a state's `Eq` or `Hash`.
+    // The process that has caught it raises it, and the others blame that process.
+    if let Some(panic) = caught {
+        panic::resume_unwind(panic);
+    }
+    match properties::rank_of_unrepeated_panic(&space.context, &conclusion) {
+        Some(rank) => Err(peers.blame(rank, PANICKED)),
+        None => Err(Error::NotRepeated),
     }
 }
 
+/// `caught` gets a panic that a worker of this process has caught, even if the judging fails.
 fn explore_and_judge<'s>(
     engine: Engine<'s>,
     log: Option<&'s dyn Log>,
+    caught: &mut Option<Box<dyn Any + Send>>,
 ) -> Result<Attempt<Conclusion>> {
     let settings = &engine.shared.settings;
     let new_worker = |index| WorkerState::new(index, engine.shared);
@@ -156,5 +168,6 @@ fn explore_and_judge<'s>(
     } else {
         bfs::explore(engine, log, workers)?
     };
+    *caught = workers.iter_mut().find_map(|worker| worker.panic.take());
     properties::judge(engine, log, workers, &level)
 }

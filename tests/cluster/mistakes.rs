@@ -1,7 +1,10 @@
 //! Models that could make a cluster say `Ok` wrongly, and models that panic.
 
+use std::hash::{Hash, Hasher};
+use std::panic::{self, AssertUnwindSafe};
+
 use pending_queue::search::{
-    CheckpointError, ClusterError, Failure, Fault, Model, Refusal, Search, Verdict,
+    Checkpoint, CheckpointError, ClusterError, Failure, Fault, Model, Refusal, Search, Verdict,
 };
 use serde::{Deserialize, Serialize};
 use support::flawed::Wordy;
@@ -132,9 +135,85 @@ fn a_failure_whose_message_varies_is_reported_by_all() {
 #[test]
 fn an_error_of_the_system_is_among_the_sources() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    let checkpoint = pending_queue::search::Checkpoint::new(file.path().join("below"), "grid");
+    let checkpoint = Checkpoint::new(file.path().join("below"), "grid");
     let errors = together(1, |_, cluster| {
         crate::walk(5, cluster.checkpoint(checkpoint.clone()))
     });
     assert!(support::has_system_error(errors[0].as_ref().unwrap_err()));
+}
+
+/// It counts up from 6 by ones and twos, and its `Hash` or else its `Eq` panics on 7.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Touchy {
+    count: u32,
+    is_in_hash: bool,
+}
+
+impl PartialEq for Touchy {
+    fn eq(&self, other: &Self) -> bool {
+        let has_seven = self.count == 7 || other.count == 7;
+        assert!(self.is_in_hash || !has_seven, "seven");
+        self.count == other.count
+    }
+}
+
+impl Eq for Touchy {}
+
+impl Hash for Touchy {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        assert!(!self.is_in_hash || self.count != 7, "seven");
+        self.count.hash(hasher);
+    }
+}
+
+impl Model for Touchy {
+    type State = Self;
+    type Action = u32;
+
+    fn initial_states(&self) -> Vec<Self> {
+        vec![self.clone()]
+    }
+
+    fn actions(&self, _: &Self, actions: &mut Vec<u32>) {
+        actions.extend([1, 2]);
+    }
+
+    fn apply(&self, state: &mut Self, step: &u32) -> Result<(), Failure> {
+        state.count += step;
+        Ok(())
+    }
+}
+
+#[test]
+fn a_panic_in_eq_or_hash_is_raised_by_its_rank_and_named_by_the_others() {
+    watched(|| {
+        // The ranks race to the end, so each case is run several times.
+        for run in 0..48 {
+            let model = Touchy {
+                count: 6,
+                is_in_hash: run % 2 == 0,
+            };
+            let folder = tempfile::tempdir().unwrap();
+            let mut outcomes = together(2 + run % 3, |_, mut cluster| {
+                if run % 4 >= 2 {
+                    cluster = cluster.checkpoint(Checkpoint::new(folder.path(), "touchy"));
+                }
+                let search = Search::new().workers(1).catch_panics();
+                panic::catch_unwind(AssertUnwindSafe(|| search.run_on(&model, cluster)))
+            });
+            let culprit = outcomes.iter().position(Result::is_err);
+            let culprit = culprit.expect("a rank raises the panic");
+            let payload = outcomes.remove(culprit).unwrap_err();
+            assert_eq!(payload.downcast_ref(), Some(&"seven"));
+            for outcome in outcomes {
+                let error = outcome.unwrap().unwrap_err();
+                let is_named =
+                    matches!(error, ClusterError::Process { rank, .. } if rank == culprit);
+                assert!(
+                    is_named && error.to_string().ends_with("panicked"),
+                    "{error}"
+                );
+            }
+        }
+    });
 }

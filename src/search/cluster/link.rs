@@ -19,7 +19,7 @@ use super::carrier::{Backlog, Carrier, Order, Packet};
 use super::line::{Fate, Line};
 use super::roster::Roster;
 use crate::search::error::ClusterError;
-use crate::search::error::{self, Error};
+use crate::search::error::{self, Error, PANICKED};
 use crate::search::explore::{Partition, Peers};
 use crate::search::limits::{Monitor, lock};
 
@@ -174,7 +174,7 @@ impl Peers for Link {
 impl Drop for Link {
     fn drop(&mut self) {
         if thread::panicking() {
-            self.fail(self.roster.rank, "panicked");
+            self.fail(self.roster.rank, PANICKED);
         }
         self.order(Order::Finish);
         if let Some(carrier) = self.thread.take() {

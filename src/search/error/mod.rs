@@ -12,6 +12,9 @@ pub use self::cluster::ClusterError;
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;
 
+/// Why a process is blamed that raises a panic.
+pub(crate) const PANICKED: &str = "panicked";
+
 /// Each way to run a search turns this into the error that it gives its caller.
 #[derive(Debug)]
 pub(crate) enum Error {
@@ -21,6 +24,20 @@ pub(crate) enum Error {
     Checkpoint(CheckpointError),
     #[cfg(feature = "cluster")]
     Cluster(ClusterError),
+}
+
+impl Error {
+    /// Whether it says that the process with this rank has panicked.
+    #[cfg_attr(not(feature = "cluster"), expect(unused_variables))]
+    pub(crate) fn is_panic_of(&self, process: usize) -> bool {
+        match self {
+            #[cfg(feature = "cluster")]
+            Self::Cluster(ClusterError::Process { rank, reason, .. }) => {
+                *rank == process && reason == PANICKED
+            }
+            _ => false,
+        }
+    }
 }
 
 #[cfg(feature = "checkpoint")]

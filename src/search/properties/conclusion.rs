@@ -1,7 +1,5 @@
 //! What a search has concluded, before its traces are built.
 
-use std::any::Any;
-
 use crate::search::explore::{Finding, TraceSource};
 use crate::search::model::{Counts, Limit, Refusal};
 
@@ -18,8 +16,6 @@ pub(crate) struct Conclusion {
     /// With the names of their properties.
     pub(super) witnesses: Vec<(String, Evidence)>,
     pub(super) counts: Counts,
-    /// One that a worker of this process has caught.
-    pub(crate) panic: Option<Box<dyn Any + Send>>,
 }
 
 /// A [`Verdict`](crate::search::Verdict) without its trace.
@@ -45,4 +41,6 @@ impl BareVerdict {
 pub(crate) struct Evidence {
     pub(super) finding: Finding,
     pub(super) source: TraceSource,
+    /// The first process that has this finding.
+    pub(super) rank: usize,
 }

@@ -11,7 +11,7 @@ pub(crate) use self::conclusion::{Attempt, Conclusion};
 use self::conclusion::{BareVerdict, Evidence};
 use self::graph::Graph;
 pub(crate) use self::nearest::nearest;
-pub(crate) use self::report::report;
+pub(crate) use self::report::{rank_of_unrepeated_panic, report};
 use super::error::{Error, Result};
 use super::explore::path::Path;
 use super::explore::{Engine, Finding, FindingKind, Label, LevelState, Log, Origin, Workers};
@@ -67,7 +67,6 @@ pub(crate) fn judge(
         verdict,
         witnesses,
         counts,
-        panic: workers.iter_mut().find_map(|worker| worker.panic.take()),
     }))
 }
 

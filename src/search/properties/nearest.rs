@@ -70,10 +70,12 @@ pub(crate) fn nearest(
 ) -> Result<Option<Evidence>> {
     let ours = ours.into_iter().min_by_key(to_words);
     let our_words = ours.as_ref().map_or(NO_FINDING, to_words);
-    let least = gather(engine.peers, our_words)?.into_iter().min();
-    let chosen = match least {
-        Some(theirs) if theirs != our_words => from_words(theirs),
-        _ => ours,
+    let all = gather(engine.peers, our_words)?;
+    let (least, rank) = all.into_iter().zip(0..).min().expect("there is a process");
+    let chosen = if least == our_words {
+        ours
+    } else {
+        from_words(least)
     };
     let Some(finding) = chosen else {
         return Ok(None);
@@ -88,7 +90,11 @@ pub(crate) fn nearest(
     if log.is_some() && !(engine.space.retrace(&source)).is_some_and(|it| finding.may_be_at(it)) {
         return Err(Error::NotRepeated);
     }
-    Ok(Some(Evidence { finding, source }))
+    Ok(Some(Evidence {
+        finding,
+        source,
+        rank,
+    }))
 }
 
 /// Follows a path back through its anchors, each of which any process may have.

@@ -27,6 +27,22 @@ pub(crate) fn report<M: Model>(
     Some(report)
 }
 
+/// If the verdict is a panic that the model's own calls do not repeat, the process that caught it.
+#[cold]
+pub(crate) fn rank_of_unrepeated_panic<M: Model>(
+    context: &Context<'_, M>,
+    conclusion: &Conclusion,
+) -> Option<usize> {
+    let BareVerdict::Violation { evidence, .. } = &conclusion.verdict else {
+        return None;
+    };
+    if evidence.finding.kind != FindingKind::Panic {
+        return None;
+    }
+    let panic = first_panic(context.model, trace(context, evidence)?.last_state());
+    panic.is_none().then_some(evidence.rank)
+}
+
 #[cold]
 #[inline(never)]
 fn trace<M: Model>(
