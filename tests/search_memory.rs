@@ -195,5 +195,89 @@ fn a_search_keeps_to_its_memory_and_leaves_no_advice_behind() {
         assert_eq!(advised_mappings(), advised);
         one_visit_with_millions_of_successors_keeps_to_the_limit();
         a_depth_first_search_does_not_copy_its_stack_again_and_again();
+        #[cfg(feature = "cluster")]
+        cluster::a_rank_stops_sending_when_memory_runs_out_and_loses_no_state();
     });
+}
+
+#[cfg(feature = "cluster")]
+mod cluster {
+    use std::net::{Ipv4Addr, TcpListener};
+    use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+    use std::time::Duration;
+    use std::{hint, thread};
+
+    use pending_queue::search::{Checkpoint, Cluster, Failure, Limit, Model};
+    use pending_queue::search::{Report, Search, Verdict};
+    use serde::{Deserialize, Serialize, Serializer};
+
+    const LIMIT: u64 = 64 << 20;
+    const LEAVES: u32 = 10_000;
+    /// This write of a state passes the limit, for long enough that the watchdog sees it.
+    const GREEDY_WRITE: u32 = 100;
+    static WRITES: AtomicU32 = AtomicU32::new(0);
+
+    /// A root, which is 0, and its leaves.
+    #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+    struct Star(#[serde(serialize_with = "write")] u32);
+
+    fn write<S: Serializer>(number: &u32, serializer: S) -> Result<S::Ok, S::Error> {
+        if WRITES.fetch_add(1, Relaxed) + 1 == GREEDY_WRITE {
+            let _ballast = hint::black_box(vec![1_u8; 2 * LIMIT as usize]);
+            thread::sleep(Duration::from_millis(500));
+        }
+        number.serialize(serializer)
+    }
+
+    impl Model for Star {
+        type State = Self;
+        type Action = u32;
+
+        fn initial_states(&self) -> Vec<Self> {
+            vec![Self(0)]
+        }
+
+        fn actions(&self, state: &Self, leaves: &mut Vec<u32>) {
+            if state.0 == 0 {
+                leaves.extend(1..=LEAVES);
+            }
+        }
+
+        fn apply(&self, state: &mut Self, &leaf: &u32) -> Result<(), Failure> {
+            state.0 = leaf;
+            Ok(())
+        }
+
+        fn is_end(&self, _: &Self) -> bool {
+            true
+        }
+    }
+
+    /// The first rank's report, of two.
+    fn search(checkpoint: Option<&Checkpoint>) -> Report<Star, u32> {
+        let listeners = [0, 1].map(|_| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap());
+        let addresses = listeners.each_ref().map(|it| it.local_addr().unwrap());
+        let mut reports = support::concurrently(listeners, |listener| {
+            let mut cluster = Cluster::new(listener, &addresses, "star", &[7; 16]).unwrap();
+            if let Some(checkpoint) = checkpoint {
+                cluster = cluster.checkpoint(checkpoint.clone());
+            }
+            let search = Search::new().workers(1).max_memory(LIMIT);
+            search.run_on(&Star(0), cluster).unwrap()
+        });
+        reports.remove(0)
+    }
+
+    pub fn a_rank_stops_sending_when_memory_runs_out_and_loses_no_state() {
+        assert_eq!(search(None).verdict, Verdict::Incomplete(Limit::Memory));
+        assert_eq!(WRITES.swap(0, Relaxed), GREEDY_WRITE);
+
+        let folder = tempfile::tempdir().unwrap();
+        let checkpoint = Checkpoint::new(folder.path(), "star");
+        let cut_short = search(Some(&checkpoint));
+        assert_eq!(cut_short.verdict, Verdict::Incomplete(Limit::Memory));
+        let resumed = search(Some(&checkpoint));
+        assert!(resumed.verdict.is_ok());
+        assert_eq!(resumed.states, u64::from(LEAVES) + 1);
+    }
 }

@@ -24,6 +24,7 @@ use crate::search::explore::path::Path;
 use crate::search::explore::{Batch, Exchange, Foreign, Label, Origin, Partition, Peers};
 use crate::search::explore::{RemoteEdge, Shared, Space, WorkerState};
 use crate::search::limits::lock;
+use crate::search::model::Limit;
 use crate::search::seen::{Arena, Id};
 
 /// A worker remembers this many of the states that it has sent, if they have at most so many bytes.
@@ -275,6 +276,12 @@ impl Exchange for PacketExchange<'_> {
         let drops_repeats = !shared.keeps_graph && !shared.settings.fingerprints;
         let mut sent = 0;
         for (index, &hash) in foreign.hashes.iter().enumerate() {
+            // Packets take memory too. A level in which a process has given up is neither saved
+            // nor taken to be complete, so nothing needs the states that are left out.
+            if shared.has_given_up() || shared.monitor.interruption() == Some(Limit::Memory) {
+                shared.give_up();
+                break;
+            }
             self.write(writer, &foreign.batch, index)?;
             let (last_hash, last_bytes) = &mut recent[hash as usize % RECENT];
             if drops_repeats && *last_hash == hash && *last_bytes == writer.frame {

@@ -53,6 +53,7 @@ pub(crate) trait Exchange: Sync {
     /// May have another process check what the model does with the batch's last state.
     fn audit(&self, batch: &Batch<'_>, worker: &WorkerState) -> Result<()>;
 
+    /// Leaves the rest unsent once the search has given up. It gives up itself if memory runs out.
     fn send(&self, foreign: Foreign<'_>, worker: &WorkerState) -> Result<()>;
 
     /// Gives a worker some states that have arrived. Returns whether the worker should call this
