@@ -5,6 +5,7 @@
 mod bag;
 mod failures;
 mod graphs;
+mod interruptions;
 mod mistakes;
 mod saves;
 

@@ -215,7 +215,8 @@ impl<'a> PacketExchange<'a> {
                 Record::Audit(theirs, length) => {
                     let state;
                     (state, bytes) = bytes.split_at_checked(length).ok_or_else(garbled)?;
-                    if self.digest(state).map_err(|_| garbled())? != theirs {
+                    let ours = self.digest(state).map_err(|_| garbled())?;
+                    if ours.is_some_and(|ours| ours != theirs) {
                         let rank = self.link.roster.rank;
                         let reason = format!("has another model than rank {rank}: {UNLIKE}");
                         return Err(self.link.blame(from, &reason));
@@ -229,11 +230,16 @@ impl<'a> PacketExchange<'a> {
         Ok(batch)
     }
 
-    /// All panics that are caught have the same digest.
-    fn digest(&self, mut state: &[u8]) -> Result<u64> {
-        let mut digest = Ok(u64::MAX);
-        (self.shared.settings).catch(&mut || digest = self.model.digest(&mut state));
+    /// All panics that are caught have the same digest. There is none if the search must end first.
+    fn digest(&self, mut state: &[u8]) -> Result<Option<u64>> {
+        let mut digest = Ok(Some(u64::MAX));
+        let must_end = &|| self.must_end();
+        (self.shared.settings).catch(&mut || digest = self.model.digest(&mut state, must_end));
         digest
+    }
+
+    fn must_end(&self) -> bool {
+        self.shared.has_given_up() || self.shared.monitor.interruption().is_some()
     }
 }
 
@@ -254,7 +260,10 @@ impl Exchange for PacketExchange<'_> {
         let start = Instant::now();
         self.write(&mut outbox.writer, batch, index)?;
         let state = &outbox.writer.frame;
-        let record = Record::Audit(self.digest(state)?, state.len());
+        let Some(digest) = self.digest(state)? else {
+            return Ok(());
+        };
+        let record = Record::Audit(digest, state.len());
         outbox.last_audit = Audit {
             number,
             visits,
@@ -312,8 +321,7 @@ impl Exchange for PacketExchange<'_> {
         if let Some(packet) = self.link.poll() {
             return self.unpack(packet, worker).map(|()| true);
         }
-        let goes_on = !self.shared.has_given_up() && self.shared.monitor.interruption().is_none();
-        let must_wait = goes_on && self.link.is_congested();
+        let must_wait = !self.must_end() && self.link.is_congested();
         if must_wait {
             thread::sleep(PAUSE);
         }

@@ -214,10 +214,14 @@ fn connect(
             "save the search of a model with goals",
         ));
     }
-    let mut hashes = Vec::new();
-    monitor.off_the_clock(|| settings.catch(&mut || model.sample(&mut hashes)));
-    let job = join::job(&cluster, session, &hashes);
     let is_stopped = || monitor.interruption() == Some(Limit::Stopped);
+    let mut hashes = Vec::new();
+    monitor.off_the_clock(|| settings.catch(&mut || model.sample(&mut hashes, &is_stopped)));
+    // The others would take a part of the sample for that of another model.
+    if is_stopped() && cluster.roster.ranks() > 1 {
+        return Ok(None);
+    }
+    let job = join::job(&cluster, session, &hashes);
     let Some(sockets) = monitor.off_the_clock(|| join::join(&cluster, job, &is_stopped))? else {
         return Ok(None);
     };
