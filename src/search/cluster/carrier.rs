@@ -103,7 +103,7 @@ impl Carrier {
                 drop((self, worker));
                 drop(threads);
             }
-            Err(error) => drop(self.fate.failure.set(self.roster.cannot_start(&error))),
+            Err(error) => drop(self.fate.failure.set(self.roster.cannot_start(error))),
         }
     }
 

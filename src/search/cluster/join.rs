@@ -62,7 +62,7 @@ pub(super) fn join(
     is_stopped: &dyn Fn() -> bool,
 ) -> Result<Option<Vec<Option<TcpStream>>>, ClusterError> {
     let (roster, deadline) = (&cluster.roster, Instant::now() + cluster.timeout);
-    let cannot_start = |error| roster.cannot_start(&error);
+    let cannot_start = |error| roster.cannot_start(error);
     let greeter = Arc::new(Greeter {
         key: Hmac::new_from_slice(&cluster.secret).expect("a key may have any length"),
         rank: roster.rank,

@@ -57,7 +57,7 @@ impl Link {
             line.transpose()
         });
         let lines: io::Result<Vec<_>> = lines.collect();
-        let lines = lines.map_err(|error| roster.cannot_start(&error))?;
+        let lines = lines.map_err(|error| roster.cannot_start(error))?;
         let ((orders, ordered), (arrived, arrivals)) = (mpsc::channel(), mpsc::channel());
         let carrier = Carrier {
             roster: roster.clone(),
@@ -75,7 +75,7 @@ impl Link {
             arrivals: Mutex::new(arrivals),
             backlog,
             fate,
-            thread: Some(thread.map_err(|error| roster.cannot_start(&error))?),
+            thread: Some(thread.map_err(|error| roster.cannot_start(error))?),
         })
     }
 

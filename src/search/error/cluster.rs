@@ -27,6 +27,8 @@ pub enum ClusterError {
         /// Its own error, if it could not use its checkpoint or write a state. An I/O error keeps
         /// only its message on the way here.
         cause: Option<Arc<CheckpointError>>,
+        /// The system's error, if it is this process and could not get a thread or a socket.
+        system_error: Option<Arc<io::Error>>,
     },
     /// This process cannot use its checkpoint.
     Checkpoint(Arc<CheckpointError>),
@@ -54,7 +56,11 @@ impl Error for ClusterError {
             | Self::Process {
                 cause: Some(error), ..
             } => Some(&**error),
-            Self::Unsupported(_) | Self::Process { cause: None, .. } => None,
+            Self::Process {
+                system_error: Some(error),
+                ..
+            } => Some(&**error),
+            Self::Unsupported(_) | Self::Process { .. } => None,
         }
     }
 }
