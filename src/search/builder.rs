@@ -273,3 +273,47 @@ impl fmt::Debug for Search<'_> {
             .finish_non_exhaustive()
     }
 }
+
+#[cfg(all(test, not(miri)))]
+mod tests {
+    use std::panic::{self, AssertUnwindSafe};
+    use std::time::Duration;
+
+    use crate::search::model::{Failure, Model};
+
+    /// It has one state, whose visit may panic.
+    struct Point {
+        panics: bool,
+    }
+
+    impl Model for Point {
+        type State = u8;
+        type Action = ();
+
+        fn initial_states(&self) -> Vec<u8> {
+            vec![0]
+        }
+
+        fn actions(&self, _: &u8, _: &mut Vec<()>) {
+            assert!(!self.panics, "the model's panic");
+        }
+
+        fn apply(&self, _: &mut u8, (): &()) -> Result<(), Failure> {
+            Ok(())
+        }
+    }
+
+    /// For as long as its thread runs, the watchdog holds the monitor, and so the stop handle.
+    #[test]
+    fn the_watchdog_has_ended_when_a_search_returns_or_panics() {
+        for panics in [false, true].repeat(50) {
+            let search = super::Search::new()
+                .workers(1)
+                .max_time(Duration::from_secs(3600));
+            let handle = search.stop_handle();
+            let outcome = panic::catch_unwind(AssertUnwindSafe(|| search.run(&Point { panics })));
+            assert_eq!(handle.holders(), 1);
+            assert_eq!(outcome.is_err(), panics);
+        }
+    }
+}

@@ -62,16 +62,22 @@ pub(crate) fn use_huge_pages<T>(memory: &[T]) {
     {
         /// The `libc` crate has this only for glibc.
         const MADV_COLLAPSE: libc::c_int = 25;
-        let start = memory.as_ptr().cast::<u8>().cast_mut();
-        let skip = gap_to_huge_page(start);
-        let length = size_of_val(memory).saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
-        if length > 0 && huge_pages_are_allowed() {
+        if let Some(range) = range_to_collapse(memory, huge_pages_are_allowed) {
+            let start = memory.as_ptr().cast::<u8>().cast_mut();
             // SAFETY: the range lies within `memory`, and this call leaves its contents alone. If
             // the kernel refuses, the pages stay small.
-            unsafe { libc::madvise(start.add(skip).cast(), length, MADV_COLLAPSE) };
+            unsafe { libc::madvise(start.add(range.start).cast(), range.len(), MADV_COLLAPSE) };
         }
     }
     let _ = memory;
+}
+
+/// The bytes of `memory` that make up whole huge pages, if there are any and those are allowed.
+#[cfg(all(target_os = "linux", not(miri)))]
+fn range_to_collapse<T>(memory: &[T], are_allowed: fn() -> bool) -> Option<std::ops::Range<usize>> {
+    let skip = gap_to_huge_page(memory.as_ptr());
+    let length = size_of_val(memory).saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
+    (length > 0 && are_allowed()).then_some(skip..skip + length)
 }
 
 /// The kernel grants `MADV_COLLAPSE` whatever the administrator has chosen, so we must look.
@@ -106,6 +112,19 @@ pub(crate) fn prepare_huge_pages<T>(memory: &mut [MaybeUninit<T>]) {
 #[cfg(all(test, target_os = "linux", not(miri)))]
 mod tests {
     use std::fs;
+
+    use super::{HUGE_PAGE, gap_to_huge_page, range_to_collapse};
+
+    #[test]
+    fn only_whole_huge_pages_are_collapsed_and_only_if_allowed() {
+        let memory = vec![0_u8; 4 * HUGE_PAGE];
+        // From a byte before a huge page.
+        let memory = &memory[gap_to_huge_page(memory.as_ptr()) + HUGE_PAGE - 1..];
+        let (short, long) = (&memory[..HUGE_PAGE], &memory[..2 * HUGE_PAGE]);
+        assert_eq!(range_to_collapse(short, || true), None);
+        assert_eq!(range_to_collapse(long, || true), Some(1..HUGE_PAGE + 1));
+        assert_eq!(range_to_collapse(long, || false), None);
+    }
 
     #[test]
     fn the_administrators_never_is_respected() {

@@ -43,6 +43,12 @@ impl StopHandle {
         self.interrupt(Limit::Stopped);
     }
 
+    /// How many handles there are to this flag. A monitor has one.
+    #[cfg(test)]
+    pub(crate) fn holders(&self) -> usize {
+        Arc::strong_count(&self.0)
+    }
+
     /// The first reason stays.
     fn interrupt(&self, limit: Limit) {
         let code = position_of(limit) as u8 + 1;
