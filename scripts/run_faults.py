@@ -4,7 +4,8 @@ from fault import Edit
 
 SLEEP, IDLE, MEMBER = "src/raw/sleep.rs", "src/run/idle.rs", "src/run/member.rs"
 TERMINATION, LEVELS = "src/run/termination.rs", "src/run/levels.rs"
-BEST, HEAP = "src/run/best_first/mod.rs", "src/run/best_first/heap.rs"
+BEST, HEAP = "src/run/best_first/member.rs", "src/run/best_first/heap.rs"
+POSTS, PACE = "src/run/best_first/shared.rs", "src/run/best_first/pace.rs"
 THREADS = "src/run/threads.rs"
 
 EDITS: list[Edit] = [
@@ -57,16 +58,29 @@ EDITS: list[Edit] = [
          "if lowest != NOTHING {", "if lowest != NOTHING && false {"),
     Edit("best first: an idle member ignores the heaps", BEST,
          "if self.run.has_items() { return", "if false { return"),
-    Edit("best first: the highest key is taken for none", BEST, "key.min(NOTHING - 1)", "key"),
+    Edit("best first: the highest key is taken for none", POSTS, "key.min(NOTHING - 1)", "key"),
     Edit("best first: a hand is not put back", BEST,
          "self.next.extend(self.hand.drain(..).map(|it| it.item));", ""),
-    Edit("best first: the heaps are not put back", BEST,
+    Edit("best first: the heaps are not put back", POSTS,
          "self.queue.extend(heaps.flatten());", "heaps.for_each(drop);"),
     Edit("best first: a busy member never looks outside", BEST,
-         "if self.rank(1, outside) > 0 {", "if false {"),
+         "if self.rank(1, Pop::Outside) > 0 {", "if false {"),
     Edit("best first: slow items go on in a batch", BEST, "|| self.pace.is_overdue(done)", ""),
-    Edit("best first: a push goes to the wrong bucket", HEAP, "entry.key < bound", "bound > 0"),
-    Edit("best first: a small bucket is not sorted", HEAP, "if last.len() > window {", "if false {"),
+    Edit("best first: a push goes to the wrong rung", HEAP,
+         "entry.key <= rung.ceiling", "entry.key < rung.ceiling"),
+    Edit("best first: a small bucket is not sorted", HEAP,
+         "(is_exact || is_too_wide)", "(is_exact && is_too_wide)"),
+    Edit("best first: no dive", PACE, "!self.is_exact && !self.is_slow()", "false"),
+    Edit("best first: a dive buries the next lowest", BEST, "heap.sort_lowest();", ""),
+    Edit("best first: a push never joins an exact batch", BEST,
+         "if entry.key > highest {", "if entry.key > highest || true {"),
+    Edit("best first: ranked pushes are not put back", BEST,
+         "self.hand.append(&mut self.later); self.hand.extend(", "self.hand.extend("),
+    Edit("best first: the oldest gets no turn", HEAP, "demand.is_turn_of_oldest &&", "false &&"),
+    Edit("best first: the oldest's turns come at fixed gaps", PACE,
+         "- (self.phase >> 16) as usize % (TURN_PERIOD / 2)", ""),
+    Edit("best first: an exact batch runs past the oldest's turn", PACE,
+         "self.is_exact && done == self.turns.left ||", ""),
     Edit("threads: member 0 stays on the caller's stack", THREADS,
          "self.stack_size.is_some() ||", ""),
     Edit("threads: a panic leaves the others unjoined", "src/run/joined.rs",

@@ -286,14 +286,19 @@ fn a_best_first_run_takes_three_times_its_items_and_keys_as_it_grows_and_shrinks
         |id| if id % 3 == 0 { !id } else { id },
     ];
     let total = scaled(600_000) as u64;
-    for (key, children) in keys
+    let cases = keys
         .into_iter()
-        .flat_map(|key| [2, 3, total].map(|it| (key, it)))
-    {
+        .flat_map(|key| [2, 3, total].map(|it| (key, it)));
+    for ((key, children), is_exact) in cases.flat_map(|case| [(case, true), (case, false)]) {
         let (meter, queue) = (Meter::new(), pending_queue::PendingQueue::new());
         queue.push(0);
+        let crew = if is_exact {
+            queue.crew(1)
+        } else {
+            support::crew_of_two_on_the_caller(&queue)
+        };
         PEAK.set(HELD.get());
-        let report = queue.crew(1).run_best_first(
+        let report = crew.run_best_first(
             |_| (1, 0),
             |&id| key(id),
             |(made, done), _, next| {
@@ -309,6 +314,6 @@ fn a_best_first_run_takes_three_times_its_items_and_keys_as_it_grows_and_shrinks
                 ControlFlow::<()>::Continue(())
             },
         );
-        assert_eq!(report.states, [(total, total)]);
+        assert_eq!(report.states[0], (total, total));
     }
 }

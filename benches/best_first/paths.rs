@@ -18,6 +18,11 @@ pub fn scale() -> u32 {
     if is_measuring() { 20 } else { 10 }
 }
 
+/// Of the road network.
+pub fn junctions() -> u32 {
+    if is_measuring() { 100_000 } else { 2000 }
+}
+
 /// The generator, from seed 1. The grids' known answers depend on it.
 fn splitmix64() -> impl FnMut() -> u64 {
     let mut state = 1_u64;
@@ -67,6 +72,27 @@ impl Paths {
             known_sum: is_measuring().then_some(sum),
             ..Self::new(side * side, &links, side / 2 * (side + 1))
         }
+    }
+
+    /// Streets on a grid, of which a third are missing, with a fast road along every 25th line. As on
+    /// a real map, a junction has under three roads, and a search has some hundreds of nodes pending.
+    pub fn roads() -> Self {
+        const WIDTH: u32 = 400;
+        let mut random = splitmix64();
+        let mut links = Vec::new();
+        for from in 0..junctions() {
+            let (row, column) = (from / WIDTH, from % WIDTH);
+            for (line, to) in [(row, from + 1), (column, from + WIDTH)] {
+                let is_on_map = to < junctions() && (to == from + WIDTH || column + 1 < WIDTH);
+                let length = 100 + (random() % 900) as u32;
+                if is_on_map && line % 25 == 0 {
+                    links.push([from, to, length / 3]);
+                } else if is_on_map && random() % 3 > 0 {
+                    links.push([from, to, length]);
+                }
+            }
+        }
+        Self::new(junctions(), &links, 0)
     }
 
     /// Chakrabarti, Zhan and Faloutsos' recursive graph, from its best connected node.

@@ -153,16 +153,23 @@ impl<T: Send> PendingQueue<T> {
     /// [`run`](Self::run), in about the order of `priority` and the lowest first, as A* and shortest
     /// paths need. Any keys will do, and a push may have a lower key than the item that made it.
     ///
-    /// **The order is relaxed,** even on one thread. Each thread works through a *window* of its
-    /// lowest items, in batches of up to 64. A window is about half a millisecond of work at the pace
-    /// of its last batch, and at most 2,048 items and half of those that the thread has. A thread that
-    /// gets well ahead of another takes that one's items. Where items take over 250 µs, they start one
-    /// by one, each the lowest of all that are ranked. So the first goal to be found need not be the
-    /// best: `examples/best_first.rs` shows how to end such a search.
+    /// **On one thread the order is exact:** no item starts while one with a lower key is pending, and
+    /// the same pushes give the same order every time. Only pushes to the queue itself may come late.
     ///
-    /// `priority` is called once for each item, on any of the threads, after the batch that pushed
-    /// it. An item that is pushed to the queue itself meanwhile is ranked within 12 batches. Ranked
-    /// items lie in heaps of the run's own, which [`len`](Self::len) does not count.
+    /// **On several it is relaxed.** Each thread works through a *window* of its lowest items, in batches
+    /// of up to 64. A window is about half a millisecond of work, and at most 2,048 items and half of those
+    /// that the thread has. A push that is below everything that its thread has starts as soon as its batch
+    /// ends. A thread that gets well ahead of another takes that one's items. Where items take over 250 µs,
+    /// they start one by one, each the lowest of all that are ranked. So the first goal to be found need
+    /// not be the best: `examples/best_first.rs` shows how to end such a search.
+    ///
+    /// Among equal keys the newest starts first, but at least one start in 64 goes to the oldest. So an
+    /// item that stays in a window of `n` starts within `64 n` of its thread's starts.
+    ///
+    /// `priority` is called once for each item, on any of the threads, after the item that pushed it
+    /// and at the latest after that one's batch. An item that is pushed to the queue itself meanwhile is
+    /// ranked within 12 batches. Ranked items lie in heaps of the run's own, which [`len`](Self::len)
+    /// does not count. `docs/running.md` has keys for signed numbers, floats and highest first.
     ///
     /// An item that blocks keeps the rest of its batch from the other threads. They can take all
     /// else, and come to what that batch has pushed at the latest when they have nothing more.

@@ -31,10 +31,17 @@ impl CrewLanes {
         Some(&self.0[index].1)
     }
 
-    /// Makes a lane count as outside, once its member has left or has changed its worker.
+    /// Makes a lane count as outside, since its member has no thread, has left or has changed its worker.
     pub(super) fn give_up(&self, lane: WorkerId) {
         if let Some(is_served) = self.flag(lane) {
             is_served.store(false, Relaxed);
+        }
+    }
+
+    /// Undoes that, for a member that has now got a thread.
+    pub(super) fn take_up(&self, lane: WorkerId) {
+        if let Some(is_served) = self.flag(lane) {
+            is_served.store(true, Relaxed);
         }
     }
 

@@ -11,7 +11,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 use std::{panic, thread};
 
-use pending_queue::{Builder, PendingQueue, Worker};
+use pending_queue::{Builder, Crew, PendingQueue, Worker};
 
 const PATIENCE: Duration = Duration::from_secs(300);
 
@@ -93,6 +93,12 @@ macro_rules! tests_of {
             }
         )*}
     };
+}
+
+/// A crew of two that can start no thread. So the caller alone has the loose order of a best-first
+/// run with several members.
+pub fn crew_of_two_on_the_caller<T: Send>(queue: &PendingQueue<T>) -> Crew<T> {
+    queue.crew(2).stack_size(usize::MAX / 4 * 3)
 }
 
 /// Runs `test` on a thread with the default stack, and fails if it hangs.

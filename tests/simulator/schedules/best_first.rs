@@ -19,7 +19,7 @@ use crate::run::termination::Termination;
 const KEPT_IN_HAND: usize = 1;
 
 pub fn play<'b>(setup: &Setup, mut input: Input<'b>) -> Scheduler<'b> {
-    let (queue, size) = (&setup.queue, input.pick(&[2, 3]));
+    let (queue, size) = (&setup.queue, input.pick(&[2, 3, 2, 3, 1]));
     let workers: Vec<_> = (0..size).map(|_| queue.worker()).collect();
     let ids: Vec<_> = workers.iter().map(|worker| worker.id()).collect();
     Call::adding(&mut input, &ids).make(&mut queue.worker());

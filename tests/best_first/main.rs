@@ -1,11 +1,14 @@
 //! Best-first runs. A hang is caught by the watchdog.
 
+mod order;
+mod slow_items;
+
 use std::cmp::Reverse;
-use std::collections::{BTreeSet, BinaryHeap};
+use std::collections::BinaryHeap;
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Barrier, Mutex, mpsc};
+use std::sync::{Barrier, mpsc};
 use std::thread;
 use std::time::Duration;
 
@@ -179,119 +182,6 @@ fn a_busy_crew_ranks_an_item_from_outside(mode: Mode) {
         count.is_some_and(|count| count < 10_000 + 14 * 64),
         "{count:?}"
     );
-}
-
-/// An item can start ahead of the rest of its window, and of what its batch has pushed.
-#[test]
-fn one_thread_keeps_to_within_a_window_of_the_order() {
-    for key in SCALES {
-        let mut random = fastrand::Rng::with_seed(1);
-        let mut draw = |id| (key(random.u64(..1 << 20)), id);
-        let pending = BTreeSet::from_iter((0..scaled(20_000)).map(&mut draw));
-        let later = Vec::from_iter((pending.len()..2 * pending.len()).map(draw));
-        let queue = PendingQueue::from_iter(pending.iter().copied());
-        let mut state = Some((pending, later));
-        let report = queue.crew(1).run_best_first(
-            |_| state.take().unwrap(),
-            |item| item.0,
-            |(pending, later), item, next| {
-                assert!(pending.range(..(item.0, 0)).nth(2048 + 64).is_none());
-                assert!(pending.remove(&item));
-                next.extend(later.pop().inspect(|item| _ = pending.insert(*item)));
-                GO_ON
-            },
-        );
-        assert!(report.states[0].0.is_empty());
-    }
-}
-
-#[test]
-fn a_few_slow_items_on_one_thread_start_in_exact_order() {
-    let queue = PendingQueue::from_iter((0..7).map(|n| n * 3 % 7));
-    let report = queue.crew(1).run_best_first(
-        |_| Vec::new(),
-        |&key| key,
-        |started, key, _| {
-            started.push(key);
-            thread::sleep(Duration::from_millis(1));
-            GO_ON
-        },
-    );
-    assert_eq!(report.states, [Vec::from_iter(0..7)]);
-}
-
-/// The items turn slow at many places in a batch, and each slow one pushes the best of all.
-#[test]
-#[cfg_attr(miri, ignore = "it needs real time")]
-fn a_batch_that_turns_slow_is_left_within_16_items() {
-    for quick in (0..16).map(|trial| 10_000 + 13 * trial) {
-        let queue = PendingQueue::from_iter(1..30_000);
-        let work = |started: &mut u64, key, next: &mut Next<u64>| {
-            if key == 0 {
-                return Break(());
-            }
-            *started += 1;
-            if *started > quick {
-                thread::sleep(Duration::from_millis(2));
-                next.push(0);
-            }
-            GO_ON
-        };
-        let report = queue.crew(1).run_best_first(|_| 0, |&key| key, work);
-        let slow = report.states[0] - quick;
-        assert!((1..=16).contains(&slow), "{slow} slow items after {quick}");
-    }
-}
-
-/// The slow items come after `quick` others and before as many, so that windows have grown wide.
-/// Each pushes some quick `children`, and the item that pushes them all goes on for `linger`.
-fn slow_items_after(quick: u64, children: usize, linger: Duration) {
-    const SLOW: u64 = 400;
-    let (queue, waiting) = (
-        PendingQueue::from_iter(0..=quick),
-        Mutex::new(BTreeSet::<u64>::new()),
-    );
-    (&queue).extend((0..quick).map(|_| u64::MAX));
-    let (slow, overtaken) = (quick + 1..=quick + SLOW, AtomicUsize::new(0));
-    let work = |count: &mut u64, item, next: &mut Next<u64>| {
-        if item == quick {
-            let mut items = Vec::from_iter(slow.clone());
-            fastrand::Rng::with_seed(1).shuffle(&mut items);
-            waiting.lock().unwrap().extend(&items);
-            next.extend(items);
-            thread::sleep(linger);
-        } else if slow.contains(&item) {
-            let mut waiting = waiting.lock().unwrap();
-            waiting.remove(&item);
-            overtaken.fetch_add(waiting.range(..item).count(), Relaxed);
-            drop(waiting);
-            thread::sleep(Duration::from_millis(2));
-            *count += 1;
-            next.extend(std::iter::repeat_n(0, children));
-        }
-        GO_ON
-    };
-    let counts = queue.crew(4).run_best_first(|_| 0, |&it| it, work).states;
-    let case = (quick, children, linger);
-    assert_eq!(counts.iter().sum::<u64>(), SLOW);
-    assert!(
-        counts.iter().all(|&count| count < SLOW / 2),
-        "{case:?}: {counts:?}"
-    );
-    let mean = overtaken.into_inner() as u64 / SLOW;
-    assert!(
-        mean <= 16,
-        "{case:?}: an item started ahead of {mean} better ones"
-    );
-}
-
-#[test]
-#[cfg_attr(miri, ignore = "it needs real time")]
-fn slow_items_spread_and_keep_their_order() {
-    slow_items_after(1, 0, Duration::ZERO);
-    slow_items_after(50_000, 0, Duration::ZERO);
-    slow_items_after(1, 20, Duration::ZERO);
-    slow_items_after(1, 0, Duration::from_millis(200));
 }
 
 #[test]
