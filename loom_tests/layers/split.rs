@@ -282,3 +282,14 @@ fn an_owner_clears_no_request_without_moving_the_front() {
         });
     }
 }
+
+/// The turn is never given back, and the owner is silent. An endless wait would exceed loom's branches.
+#[test]
+fn a_thief_that_is_frozen_in_its_turn_stops_no_other() {
+    explore(2, [1], || {
+        let owner = Owner::with(1, true);
+        std::mem::forget(owner.block.barrier.try_turn());
+        owner.race::<2>(|_| ())
+    })
+    .reached(&["a thief tired of waiting for its turn", "a stack forced"]);
+}

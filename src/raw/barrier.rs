@@ -23,6 +23,26 @@ pub(crate) struct Barrier {
     /// The slow barriers since the last quick one. Relaxed throughout, for the same reason.
     slow: AtomicU32,
     passed: Counter,
+    /// Whether a thief has the turn to force. Relaxed throughout: it is only advice to wait a little.
+    is_turn_taken: AtomicBool,
+}
+
+/// A thief's leave to force an owner. If that is the turn, dropping it gives the turn back.
+pub(crate) struct Permit<'b>(Option<&'b AtomicBool>);
+
+impl Permit<'_> {
+    /// For a thief that has waited long enough for the turn.
+    pub(crate) fn out_of_turn() -> Self {
+        Self(None)
+    }
+}
+
+impl Drop for Permit<'_> {
+    fn drop(&mut self) {
+        if let Some(is_turn_taken) = self.0 {
+            is_turn_taken.store(false, Relaxed);
+        }
+    }
 }
 
 impl Barrier {
@@ -33,6 +53,7 @@ impl Barrier {
             given_up: AtomicBool::new(false),
             slow: AtomicU32::new(0),
             passed: Counter::new(),
+            is_turn_taken: AtomicBool::new(false),
         }
     }
 
@@ -44,6 +65,13 @@ impl Barrier {
     #[inline(always)]
     pub(crate) fn light(&self) {
         sync::light_barrier(self.registered);
+    }
+
+    /// Takes the turn to force, unless another thief has it.
+    pub(crate) fn try_turn(&self) -> Option<Permit<'_>> {
+        let is_taken = &self.is_turn_taken;
+        let has_won = !is_taken.load(Relaxed) && !is_taken.swap(true, Relaxed);
+        has_won.then(|| Permit(Some(is_taken)))
     }
 
     /// Returns whether the barrier was passed. If not, it has ordered nothing.

@@ -33,7 +33,7 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::barrier::Barrier;
+use super::barrier::{Barrier, Permit};
 use crate::sync::{self, AtomicU32, CHECKED};
 
 /// The most slots that a block may have, so that two indices and the flags share a word.
@@ -50,12 +50,29 @@ const ANSWER_POLLS: u32 = match (CHECKED, cfg!(test)) {
 };
 const ANSWER_SPINS: u32 = 8;
 
-/// Waits a little for an owner's answer, and returns whether it came.
-pub(super) fn await_answer(has_come: impl Fn() -> bool) -> bool {
-    (0..ANSWER_POLLS).any(|_| {
-        sync::pause(ANSWER_SPINS);
-        has_come()
-    })
+/// How often a thief begins that wait again because another has the turn. The other may be frozen.
+const WAITS_FOR_A_TURN: u32 = if CHECKED { 1 } else { 8 };
+
+/// Waits a little for an owner's answer. If none comes, the thief may force while it keeps the result.
+///
+/// Thieves take turns at that. A heavy barrier delays every owner's answer, so otherwise one thief's
+/// would make all the others pass one too. And the kernel would keep those waiting anyway.
+pub(super) fn await_answer(barrier: &Barrier, has_come: impl Fn() -> bool) -> Option<Permit<'_>> {
+    let comes_soon = || {
+        (0..ANSWER_POLLS).any(|_| {
+            sync::pause(ANSWER_SPINS);
+            has_come()
+        })
+    };
+    for _ in 0..WAITS_FOR_A_TURN {
+        if comes_soon() {
+            return None;
+        } else if let Some(permit) = barrier.try_turn() {
+            return Some(permit);
+        }
+    }
+    sync::reach("a thief tired of waiting for its turn");
+    Some(Permit::out_of_turn())
 }
 
 /// How far a thief goes.
@@ -63,7 +80,9 @@ pub(super) fn await_answer(has_come: impl Fn() -> bool) -> bool {
 pub(crate) enum Reach {
     /// Only to items that it can take without the owner's answer or a heavy barrier.
     Shared,
-    /// To reserved items too.
+    /// To reserved items too, except in a stack that another thief has asked.
+    Unasked,
+    /// To all items.
     Reserved,
 }
 
@@ -309,10 +328,10 @@ impl Claim {
             .state
             .compare_exchange(State::RESERVED.0, State::ASKED.0, Relaxed, Relaxed)
             .is_ok();
-        let answered = await_answer(|| self.state() != State::ASKED);
+        let permit = await_answer(barrier, || self.state() != State::ASKED);
         // Pairs with the light barrier in `take_reserved`. A second thief passes its own, since the
         // first may have stopped before it did.
-        if !answered && barrier.heavy() {
+        if permit.is_some() && barrier.heavy() {
             let shared = State::shared_from(self.front());
             // On failure, the owner or another thief has fixed the boundary.
             let outcome = (self.state).compare_exchange(State::ASKED.0, shared.0, Relaxed, Relaxed);

@@ -292,7 +292,13 @@ impl Split {
             // An owner that has answered, and has one item at most, is keeping up with its work.
             if ready <= usize::from(was_answered && !is_fenced) {
                 return Err(Miss::Empty);
-            } else if !is_fenced && reach == Reach::Shared {
+            }
+            let is_within_reach = match reach {
+                Reach::Shared => is_fenced,
+                Reach::Unasked => is_fenced || !word.has(Word::ASKED),
+                Reach::Reserved => true,
+            };
+            if !is_within_reach {
                 return Err(Miss::Reserved);
             }
             let asked = Word(word.0 | Word::ASKED);
@@ -307,7 +313,11 @@ impl Split {
                     on_ask();
                 }
             }
-            was_answered = !is_fenced && await_answer(|| self.word() != asked);
+            let mut permit = None;
+            if !is_fenced {
+                permit = await_answer(barrier, || self.word() != asked);
+            }
+            was_answered = !is_fenced && permit.is_none();
             if !was_answered {
                 let share = |ready: usize| ready.saturating_add(above).div_ceil(SHARE).min(most);
                 if let Some(slots) = self.force(claim, asked, share, barrier)? {

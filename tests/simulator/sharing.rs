@@ -14,3 +14,10 @@ fn main() {
         println!("| {workers} | {fifo:.2} | {lifo:.2} |");
     }
 }
+
+#[test]
+fn many_thieves_do_not_crowd_one_owner() {
+    let writes = |order| writes_per_thousand(order, 64, NODES_EACH * 64 - 1);
+    let (fifo, lifo) = (writes(Order::Fifo), writes(Order::Lifo));
+    assert!(fifo <= 2.0 && lifo <= 3.0, "FIFO {fifo}, LIFO {lifo}");
+}

@@ -172,7 +172,7 @@ impl<'q, T> Owner<'q, T> {
         // SAFETY: the guard protects the block.
         let claim = unsafe { block.claim() };
         let mut may_linger = ptr::eq(place, &lane.writing);
-        let mut may_ask = turn.reach() == Reach::Reserved;
+        let mut may_ask = turn.reach() != Reach::Shared;
         let mut moving = None;
         let slots = loop {
             let glance = claim.glance();

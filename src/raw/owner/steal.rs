@@ -1,7 +1,13 @@
 //! Stealing: which lanes a thief visits, and in what order.
 //!
-//! A thief goes round the lanes from where it last found work. Only if that round finds nothing but
-//! reserved items does it go round again and ask for them.
+//! A thief goes round the lanes from where it last found work, up to three times:
+//!
+//! 1. It takes only shared items, and ends the round early if it keeps meeting reserved ones.
+//! 2. It asks for reserved items, but passes the stacks that another thief has asked. An owner gives
+//!    one answer at a time, and a crowd slows it.
+//! 3. It waits for those too.
+//!
+//! It gives up only after the last round, or after a whole one that passed over nothing. So it misses no item.
 //!
 //! That would let one busy lane keep a thief from all the others. So every 64th steal is a *fair
 //! turn*, which starts after the lane of the last one, and asks at once.
@@ -18,6 +24,10 @@ use crate::sync::CHECKED;
 
 /// One steal in this many is a fair turn.
 const FAIR_EVERY: u32 = if CHECKED { 2 } else { 64 };
+
+/// A first round ends after this many lanes with only reserved items. A look into such a lane takes
+/// away the cache line that its owner stores to for each item, and every busy stack is one.
+const MOST_PASSED: u32 = if CHECKED { 1 } else { 2 };
 
 /// Where a thief's rounds begin.
 pub(super) struct Rounds<'q> {
@@ -54,8 +64,11 @@ impl<'q, T> Owner<'q, T> {
             false => (self.rounds.victim().index(), Turn::Usual(Reach::Shared)),
         };
         loop {
-            let mut missed = Miss::Empty;
+            let mut passed = 0;
             let item = lanes.find_active(start, |lane| {
+                if passed == MOST_PASSED && turn.reach() == Reach::Shared {
+                    return None;
+                }
                 // A count costs much less than a visit that finds nothing.
                 // SAFETY: the lane is one of the queue's, and the visitor is gone after the call.
                 if ptr::eq(lane, own) || unsafe { lane.is_bare(self.order(), self.visit(lane)) } {
@@ -63,7 +76,8 @@ impl<'q, T> Owner<'q, T> {
                 }
                 // SAFETY: the lane is one of the queue's, and not this owner's.
                 let outcome = unsafe { self.steal_from(lane, turn) };
-                outcome.inspect_err(|miss| missed = missed.max(*miss)).ok()
+                passed += u32::from(matches!(outcome, Err(Miss::Reserved)));
+                outcome.ok()
             });
             if item.is_some() {
                 self.private().steals = (self.private().steals + 1) % FAIR_EVERY;
@@ -71,10 +85,13 @@ impl<'q, T> Owner<'q, T> {
                     self.private().fair_index = self.rounds.victim().index() + 1;
                 }
                 return item;
-            } else if missed == Miss::Empty || turn.reach() == Reach::Reserved {
-                return None;
             }
-            turn = Turn::Usual(Reach::Reserved);
+            turn = match turn.reach() {
+                _ if passed == 0 => return None,
+                Reach::Shared => Turn::Usual(Reach::Unasked),
+                Reach::Unasked => Turn::Usual(Reach::Reserved),
+                Reach::Reserved => return None,
+            };
         }
     }
 

@@ -23,6 +23,7 @@ const IN_EVERY_SCENARIO: [&str; 9] = [
 fn workers_get_past_a_frozen_thread_and_deliver_each_item_once() {
     let own = [
         "a frozen thread hid a whole block",
+        "a thief tired of waiting for its turn",
         "a frozen thread held a block back through the churn",
     ];
     let expected = [&IN_EVERY_SCENARIO[..], &own].concat();
