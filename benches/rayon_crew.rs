@@ -1,4 +1,4 @@
-//! A crew on the threads of a rayon pool, for programs that make many short runs.
+//! A crew on the threads of a rayon pool, for programs whose work must stay on those.
 //!
 //! ```text
 //! cargo test -p pending-queue-benches --test rayon_crew
@@ -13,7 +13,7 @@ use rayon::ThreadPool;
 ///
 /// A member that has not started counts as busy, so each needs a thread to itself. `broadcast`
 /// gives it one, where `spawn` could leave it waiting behind a member that never returns.
-pub fn run_on<T: Send>(
+fn run_on<T: Send>(
     pool: &ThreadPool,
     queue: &PendingQueue<T>,
     work: impl Fn(T, &mut Worker<T>) + Sync,

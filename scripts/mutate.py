@@ -47,7 +47,7 @@ class Selection:
 
 THREADED_TESTS = ["workers", "lifo", "fairness", "items", "seccomp", "memory", "soak"]
 THREADED_TESTS += ["run", "levels", "best_first", "threads", "waiting", "unwinding"]
-THREADED_TESTS += ["slow_barrier", "frozen_sweepers", "paths"]
+THREADED_TESTS += ["slow_barrier", "frozen_sweepers", "thread_pool", "paths"]
 
 # Quickest first. A fault is reported against the first check that fails.
 LAYERS = Check("loom layers", "loom --test layers")

@@ -22,7 +22,7 @@ run_tests() {
     cargo test --quiet --no-fail-fast -Zbuild-std --package pending-queue --target "$@" \
         --test workers --test items --test memory --test lifo --test fairness --test run \
         --test levels --test best_first --test threads --test unwinding --test waiting --test stress \
-        --test search_graphs --test paths
+        --test thread_pool --test search_graphs --test paths
 }
 
 aarch64() {

@@ -6,7 +6,7 @@ SLEEP, IDLE, MEMBER = "src/raw/sleep.rs", "src/run/idle.rs", "src/run/member.rs"
 TERMINATION, LEVELS = "src/run/termination.rs", "src/run/levels.rs"
 BEST, HEAP = "src/run/best_first/member.rs", "src/run/best_first/heap.rs"
 POSTS, PACE = "src/run/best_first/shared.rs", "src/run/best_first/pace.rs"
-THREADS = "src/run/threads.rs"
+THREADS, BOARD = "src/run/threads.rs", "src/run/pool/board.rs"
 
 EDITS: list[Edit] = [
     Edit("sleep: no wake of the next sleeper", IDLE, "if was_woken {", "if was_woken && false {"),
@@ -81,10 +81,22 @@ EDITS: list[Edit] = [
          "- (self.phase >> 16) as usize % (TURN_PERIOD / 2)", ""),
     Edit("best first: an exact batch runs past the oldest's turn", PACE,
          "self.is_exact && done == self.turns.left ||", ""),
-    Edit("threads: member 0 stays on the caller's stack", THREADS,
-         "self.stack_size.is_some() ||", ""),
+    Edit("threads: member 0 stays on the caller's stack", "src/run/thread_settings.rs",
+         "self.stack_size.is_none() &&", ""),
     Edit("threads: a panic leaves the others unjoined", "src/run/joined.rs",
          "let _ = thread.join();", "drop(thread);"),
     Edit("threads: a handler's panic ends no run", THREADS,
          "let if_it_panics = EndOnDrop(termination);", "let if_it_panics = termination;"),
+    Edit("pool: a caller wakes no helper", BOARD, "usize::from(state.watchers == 0)", "0"),
+    Edit("pool: a helper wakes no other", BOARD, "unwatched.min(2)", "unwatched.min(0)"),
+    Edit("pool: a watcher sleeps beside an offer", BOARD, "|| state.jobs_on_offer() > 0", ""),
+    Edit("pool: a caller leaves a running job", BOARD, "state.offers[position].running == 0", "true"),
+    Edit("pool: a job can be taken after its run", BOARD,
+         "mem::take(&mut state.offer(number).expect(POSTED).jobs)", "Vec::new()"),
+    Edit("pool: a caller is not woken", BOARD, "caller.unpark();", "drop(caller);"),
+    Edit("pool: the sleepers are not dismissed", BOARD, "state.rouse(usize::MAX)", "state.rouse(0)"),
+    Edit("pool: a run waits for a member with no thread", "src/run/crew.rs",
+         "if threads.usable_pool().is_some() {", "if false {"),
+    Edit("pool: the lane of a member with no thread counts", MEMBER,
+         "seat.crew_lanes.give_up(seat.lane);", ""),
 ]  # fmt: skip

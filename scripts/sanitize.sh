@@ -19,6 +19,7 @@ if [[ $sanitizer == address ]]; then
     # These use channels and panics, whose ordering ThreadSanitizer cannot see in the prebuilt std.
     tests+=(--test items --test workers --test lifo --test fairness)
     tests+=(--test run --test levels --test best_first --test threads --test waiting --test unwinding)
+    tests+=(--test thread_pool)
 else
     # ThreadSanitizer cannot see inline assembly. portable-atomic has intrinsics to use instead for
     # the double-word CAS, but chooses them by itself only on a nightly compiler.

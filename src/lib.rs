@@ -22,6 +22,7 @@
 //! | go level by level | [`PendingQueue::run_levels`] |
 //! | take the lowest key first | [`PendingQueue::run_best_first`] |
 //! | keep a state for each thread, stop from outside, or wait for jobs | [`Crew`] |
+//! | keep the threads from one run to the next | [`ThreadPool`] |
 //! | push and pop on threads of your own | [`Worker`], or [`Member`] to wait as well |
 #![cfg_attr(feature = "paths", doc = "| find a shortest path | [`paths`] |")]
 #![cfg_attr(feature = "search", doc = "| check a model | [`search`] |")]
@@ -50,6 +51,7 @@ mod worker;
 pub use builder::Builder;
 pub use queue::{PendingQueue, is_lock_free};
 pub use run::{Crew, Hold, Member, Next, Outcome, RunReport, StopHandle, Waited};
+pub use run::{ThreadPool, ThreadPoolBuilder};
 pub use stats::Stats;
 #[cfg(loom)]
 #[doc(hidden)]

@@ -4,7 +4,7 @@ use std::sync::Barrier;
 use std::thread;
 use std::time::Duration;
 
-use pending_queue::{PendingQueue, Worker, WorkerId};
+use pending_queue::{PendingQueue, ThreadPool, Worker, WorkerId};
 use support::{Ledger, Mode, concurrently, drain, scaled};
 
 type Id = Box<usize>;
@@ -50,7 +50,8 @@ support::in_every_mode!(
     each_id_arrives_once_through_two_slot_blocks,
     hovering_at_a_block_boundary_loses_nothing,
     workers_come_and_go_under_thieves,
-    a_crew_hands_plain_memory_from_thread_to_thread
+    a_crew_hands_plain_memory_from_thread_to_thread,
+    a_pool_lends_plain_memory_to_its_threads
 );
 
 support::in_both_modes!(a_lone_thief_sees_a_producers_items_in_order);
@@ -145,4 +146,35 @@ fn a_crew_hands_plain_memory_from_thread_to_thread(mode: Mode) {
         });
         ledger.assert_each_once();
     }
+}
+
+/// Three callers share a pool, with runs from too short to join to long enough. Each run borrows a list
+/// from its caller, who frees it afterwards, and gives back what its members have written.
+fn a_pool_lends_plain_memory_to_its_threads(mode: Mode) {
+    let pool = ThreadPool::new(4).unwrap();
+    let helped = concurrently(0..3, |_| {
+        let (queue, mut helped) = (mode.tiny_queue::<usize>(), 0);
+        for round in 0..scaled(600) {
+            let ids = Vec::from_iter(0..1 << (round % 10));
+            queue.push(0);
+            let report = queue.crew_on(&pool).run_with(
+                |_| Vec::new(),
+                |done, index, worker| {
+                    done.push(ids[index]);
+                    if index == 3 && round % 20 == 3 {
+                        thread::sleep(Duration::from_millis(2));
+                    }
+                    worker.extend(2 * index + 1..ids.len().min(2 * index + 3));
+                    std::ops::ControlFlow::<()>::Continue(())
+                },
+            );
+            helped += usize::from(report.states[0].len() < ids.len());
+            let mut done = report.states.concat();
+            done.sort_unstable();
+            assert_eq!(done, ids);
+        }
+        // Kept until every thread is joined, as above.
+        (helped, queue, thread::current())
+    });
+    assert!(helped.iter().any(|(runs, ..)| *runs > 0));
 }

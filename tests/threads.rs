@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 use std::collections::BTreeSet;
-use std::hint::black_box;
 use std::ops::ControlFlow::{self, Continue};
 use std::panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
@@ -11,23 +10,9 @@ use std::thread;
 use std::time::Duration;
 
 use pending_queue::{Crew, Member, PendingQueue, Waited};
-use support::watched;
+use support::{RUNS, use_stack, watched};
 
 const GO_ON: ControlFlow<()> = Continue(());
-
-type Run = fn(Crew<u64>, &(dyn Fn() + Sync));
-
-fn then_go_on(work: &dyn Fn()) -> ControlFlow<()> {
-    work();
-    GO_ON
-}
-
-/// Each kind of run, with the same work for every item.
-const RUNS: [Run; 3] = [
-    |crew, work| crew.for_each(|_, _| work()),
-    |crew, work| _ = crew.run_levels(|_| (), |_, _, _, _| then_go_on(work), |_, _, _| GO_ON),
-    |crew, work| _ = crew.run_best_first(|_| (), |&it| it, |_, _, _| then_go_on(work)),
-];
 
 #[test]
 fn the_first_error_is_returned_and_the_rest_stay() {
@@ -41,11 +26,6 @@ fn the_first_error_is_returned_and_the_rest_stay() {
 #[test]
 #[cfg_attr(miri, ignore = "it has no stack size")]
 fn every_member_gets_the_stack_size() {
-    fn use_stack(kib: usize) {
-        let frame = black_box([0_u8; 1024]);
-        (kib > 0).then(|| use_stack(kib - 1));
-        black_box(&frame);
-    }
     // The watched thread has only 2 MiB.
     watched(|| {
         for (run, members) in RUNS.into_iter().flat_map(|run| [(run, 1), (run, 3)]) {

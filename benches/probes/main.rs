@@ -6,7 +6,6 @@
 
 mod heap;
 mod memory;
-mod rayon_crew;
 mod short_runs;
 mod thieves;
 

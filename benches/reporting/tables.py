@@ -10,7 +10,7 @@ from .results import Figure, Probe, Ratio, Row, Run
 HEADINGS = {
     "memory": "Peak memory of a queue",
     "steal": "A `pop` that has to steal",
-    "short": "A run with almost no work",
+    "short": "A run with little work",
     "expansions": "Expansions of a best-first search, over those with a `BinaryHeap`",
     "paths-memory": "Peak memory of a search for a shortest path",
     "paths-expansions": "Expansions of a search for a shortest path, over those of `pathfinding`",

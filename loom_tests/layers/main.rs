@@ -25,6 +25,8 @@ mod raw {
 }
 #[path = "../../src/run"]
 mod run {
+    #[path = "pool/board.rs"]
+    pub(crate) mod board;
     mod termination;
     // Termination is private to `run`, so its test must be in here.
     #[path = "../../loom_tests/layers/termination.rs"]
@@ -35,6 +37,7 @@ mod sync;
 
 use sync::take_reached;
 
+mod board;
 mod chain;
 mod claim;
 #[path = "../explore.rs"]

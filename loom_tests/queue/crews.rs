@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use pending_queue::{Member, PendingQueue, Waited};
+use pending_queue::{Member, Outcome, PendingQueue, ThreadPool, Waited, Worker};
 
 use crate::Mode;
 use crate::explore::{JoinHandle, explore, spawn};
@@ -288,4 +288,22 @@ fn a_member_that_times_out_in_doubt_wakes_a_sleeper() {
         has_popped
     })
     .reached(&["a sleep", "a block dequeued"]);
+}
+
+/// The first item pushes another, which either member may get. If the helper never joins, the run must
+/// end all the same.
+#[test]
+fn a_run_on_a_pool_ends_with_its_helper_or_without() {
+    explore(1, [vec![2, 0], vec![1, 1], vec![0, 2]], || {
+        let (queue, pool) = (Mode::Barrier.queue(2), ThreadPool::new(2).unwrap());
+        queue.push(true);
+        let count = |done: &mut u8, is_first: bool, worker: &mut Worker<bool>| {
+            *done += 1;
+            worker.extend(is_first.then_some(false));
+            std::ops::ControlFlow::<()>::Continue(())
+        };
+        let report = queue.crew_on(&pool).run_with(|_| 0, count);
+        assert_eq!(report.outcome, Outcome::Drained);
+        report.states
+    });
 }

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::time::Duration;
 
-use crate::run::threads::cores;
+use crate::run::cores::threads_or_cores;
 
 /// The limit that ended a search before it had its answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -121,10 +121,7 @@ impl Limits<'_> {
 
     /// It may ask the system, so a small search does not call it.
     pub(super) fn thread_count(&self) -> usize {
-        match self.threads {
-            0 => cores().min(MOST_THREADS),
-            threads => threads.min(MOST_THREADS),
-        }
+        threads_or_cores(self.threads).min(MOST_THREADS)
     }
 
     #[inline(never)]

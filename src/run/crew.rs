@@ -2,21 +2,22 @@
 
 use std::convert::Infallible;
 use std::ops::ControlFlow;
-use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::{fmt, mem};
 
 use crossbeam_utils::CachePadded;
 
 use super::best_first::BestFirst;
+use super::cores::threads_or_cores;
 use super::fairness::CrewLanes;
 use super::handles::{Hold, StopHandle};
 use super::levels::Levels;
 use super::member::Member;
 use super::next::Next;
+use super::pool::{Job, ThreadPool};
 use super::report::{FirstBreak, RunReport};
 use super::termination::Termination;
-use super::threads::{Job, Threads, cores};
+use super::threads::Threads;
 use crate::{PendingQueue, Worker, WorkerId};
 
 impl<T: Send> PendingQueue<T> {
@@ -26,7 +27,7 @@ impl<T: Send> PendingQueue<T> {
     ///
     /// If `members` is 2²⁴ or more.
     pub fn crew(&self, members: usize) -> Crew<T> {
-        let size = if members == 0 { cores() } else { members };
+        let size = threads_or_cores(members);
         let slots = self.raw.shared().sleepers.slots().clone();
         let termination = Arc::new(Termination::new(size, slots));
         let workers = (0..size).map(|_| self.worker()).collect();
@@ -36,10 +37,23 @@ impl<T: Send> PendingQueue<T> {
             threads: Threads::default(),
         }
     }
+
+    /// Makes a crew that runs on the calling thread and those of `pool`. [`ThreadPool`] has an example,
+    /// and says which of them a run gets. The state of a member that got none is as it was made.
+    ///
+    /// A crew that is given a [`stack_size`](Crew::stack_size), [`thread_name`](Crew::thread_name) or
+    /// [`start_handler`](Crew::start_handler) leaves the pool, and starts threads of its own, as any other
+    /// does. Nor does [`into_members`](Crew::into_members) use the pool. Only the number of members is then
+    /// the pool's.
+    pub fn crew_on(&self, pool: &ThreadPool) -> Crew<T> {
+        let mut crew = self.crew(pool.threads());
+        crew.threads.pool = Some(Arc::clone(&pool.helpers));
+        crew
+    }
 }
 
-/// A group of workers that drain a queue together, once. It runs them on scoped threads, or hands
-/// them to threads of your own as [`Member`]s.
+/// A group of workers that drain a queue together, once. It runs them on scoped threads or a
+/// [`ThreadPool`], or hands them to threads of your own as [`Member`]s.
 ///
 /// ```
 /// use std::ops::ControlFlow;
@@ -111,7 +125,7 @@ impl<T: Send> Crew<T> {
     /// member 0 gets a thread of its own too, and the calling thread only waits. It stands in for
     /// member 0 if no thread at all can be started.
     pub fn stack_size(mut self, bytes: usize) -> Self {
-        self.threads.stack_size = Some(bytes);
+        self.threads.settings.stack_size = Some(bytes);
         self
     }
 
@@ -128,9 +142,7 @@ impl<T: Send> Crew<T> {
     /// });
     /// ```
     pub fn thread_name(mut self, name: impl FnMut(usize) -> String) -> Self {
-        self.threads.names = (0..self.workers.len()).map(name).collect();
-        let has_null = self.threads.names.iter().any(|name| name.contains('\0'));
-        assert!(!has_null, "a thread's name may not contain a null byte");
+        self.threads.settings.set_names(0..self.workers.len(), name);
         self
     }
 
@@ -148,7 +160,7 @@ impl<T: Send> Crew<T> {
     /// assert_eq!(INDEX.get(), None);
     /// ```
     pub fn start_handler(mut self, handler: impl Fn(usize) + Send + Sync + 'static) -> Self {
-        self.threads.start_handler = Some(AssertUnwindSafe(Box::new(handler)));
+        self.threads.settings.set_start_handler(handler);
         self
     }
 
@@ -234,7 +246,10 @@ impl<T: Send> Crew<T> {
     {
         let states = Vec::from_iter((0..self.workers.len()).map(make_state));
         let (termination, threads) = (Arc::clone(&self.termination), mem::take(&mut self.threads));
-        let members = self.into_members();
+        let mut members = self.into_members();
+        if threads.usable_pool().is_some() {
+            members[1..].iter_mut().for_each(Member::await_thread);
+        }
         run_members(
             &threads,
             &termination,
@@ -405,7 +420,7 @@ impl<T> fmt::Debug for Crew<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Crew")
             .field("workers", &self.workers)
-            .field("stack_size", &self.threads.stack_size)
+            .field("stack_size", &self.threads.settings.stack_size)
             .finish_non_exhaustive()
     }
 }

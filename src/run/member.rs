@@ -54,7 +54,7 @@ struct Seat<T> {
     lane: WorkerId,
     /// The number of the last pop. It wraps.
     pops: u32,
-    /// Outside a wait, this is true only after a time-out.
+    /// Outside a wait, this is true only after a time-out, or before the member has a thread.
     is_idle: bool,
     /// The thread that made the member, if it was unwinding. That panic is not the member's own.
     made_in_panic: Option<u64>,
@@ -145,6 +145,17 @@ impl<T: Send> Member<T> {
         StopHandle(Arc::clone(&self.seat.termination))
     }
 
+    /// For a member that may never get a thread. Until it is [`serve`](Self::serve)d, it is idle, so
+    /// that the run can end without it, and its lane counts as outside the crew.
+    pub(super) fn await_thread(&mut self) {
+        let seat = &mut self.seat;
+        seat.crew_lanes.give_up(seat.lane);
+        seat.termination.go_idle();
+        seat.is_idle = true;
+        // An idle member must not pop, so its first try is made one that is interrupted.
+        seat.pops = u32::MAX;
+    }
+
     /// Calls `work` on each item until the run is over, and ends it on a `Break` or a panic.
     ///
     /// This is a loop on `pop_wait` in which the worker and the count are local variables. It names
@@ -157,6 +168,9 @@ impl<T: Send> Member<T> {
         } = self;
         let termination = &*Arc::clone(&seat.termination);
         let _end = EndOnDrop(termination);
+        if seat.is_idle {
+            seat.crew_lanes.take_up(seat.lane);
+        }
         let mut pops = seat.pops;
         loop {
             let item = match next_pop(&mut worker, termination, &mut pops) {

@@ -1,53 +1,41 @@
-//! The threads of a run: how many, and starting and joining them.
+//! The threads of a run: a pool's, or its own, which it starts and joins.
 
-use std::cell::Cell;
-use std::num::NonZero;
-use std::panic::AssertUnwindSafe;
-use std::time::{Duration, Instant};
-use std::{io, mem, thread};
+use std::sync::Arc;
+use std::{io, mem};
 
+use super::pool::{Helpers, Job};
 use super::termination::{EndOnDrop, Termination};
+use super::thread_settings::ThreadSettings;
 
-/// How long a thread goes on using its count of the cores.
-const RECOUNT_AFTER: Duration = Duration::from_millis(100);
-
-/// How many cores this thread may use.
-///
-/// On Linux, `available_parallelism` reads the control group's quota from several files, which adds
-/// 40% to a short run. Both the quota and a thread's affinity can change, so the answer is
-/// kept only briefly, and only by the thread that asked.
-pub(crate) fn cores() -> usize {
-    thread_local!(static LAST: Cell<Option<(Instant, usize)>> = const { Cell::new(None) });
-    match LAST.get() {
-        Some((when, cores)) if when.elapsed() < RECOUNT_AFTER => cores,
-        _ => {
-            let cores = thread::available_parallelism().map_or(1, NonZero::get);
-            LAST.set(Some((Instant::now(), cores)));
-            cores
-        }
-    }
-}
-
-/// Boxed, so that the code which starts threads is compiled once.
-pub(super) type Job<'j> = Box<dyn FnOnce() + Send + 'j>;
-
-pub(super) type StartHandler = Box<dyn Fn(usize) + Send + Sync>;
-
-/// What a crew asks of its threads.
+/// Where a crew gets its threads.
 #[derive(Default)]
 pub(super) struct Threads {
-    pub(super) stack_size: Option<usize>,
-    /// By index, or none.
-    pub(super) names: Vec<String>,
-    /// A run uses up its crew, so nobody calls this again after a panic.
-    pub(super) start_handler: Option<AssertUnwindSafe<StartHandler>>,
+    pub(super) settings: ThreadSettings,
+    pub(super) pool: Option<Arc<Helpers>>,
 }
 
 impl Threads {
-    /// Runs each job on a thread. This one takes the first, unless something is asked of the threads
-    /// and another can be started. A job that gets no thread is dropped, and its member with it.
-    #[cfg(not(loom))]
+    /// The pool to run on. A crew that asks something of its threads needs new ones.
+    pub(super) fn usable_pool(&self) -> Option<&Helpers> {
+        self.pool.as_deref().filter(|_| self.settings.is_default())
+    }
+
+    /// Runs each job on a thread. A job that gets none is dropped, and its member with it.
     pub(super) fn run_all(
+        &self,
+        jobs: &mut dyn Iterator<Item = Job<'_>>,
+        termination: &Termination,
+    ) -> Option<io::Error> {
+        let Some(pool) = self.usable_pool() else {
+            return self.spawn_all(jobs, termination);
+        };
+        pool.run_all(jobs);
+        None
+    }
+
+    /// This thread takes the first job, unless something is asked of the threads and another can be started.
+    #[cfg(not(loom))]
+    fn spawn_all(
         &self,
         jobs: &mut dyn Iterator<Item = Job<'_>>,
         termination: &Termination,
@@ -56,14 +44,13 @@ impl Threads {
         let first = std::sync::Mutex::new(jobs.next());
         let take_first = || first.lock().ok().and_then(|mut job| job.take());
         let run_first = || take_first().into_iter().for_each(|job| job());
-        let is_particular =
-            self.stack_size.is_some() || !self.names.is_empty() || self.start_handler.is_some();
-        thread::scope(|scope| {
+        let is_particular = !self.settings.is_default();
+        std::thread::scope(|scope| {
             let mut threads = super::joined::Joined::default();
             let mut spawn_error = None;
             let mut spawn = |index, job| {
                 let body = move || self.start(index, job, termination);
-                let thread = self.builder(index).spawn_scoped(scope, body);
+                let thread = self.settings.builder(index).spawn_scoped(scope, body);
                 let thread = thread.map_err(|error| _ = spawn_error.get_or_insert(error));
                 thread.map(|thread| threads.push(thread)).is_ok()
             };
@@ -82,7 +69,7 @@ impl Threads {
 
     /// The same on loom's threads, which have no scope and no settings.
     #[cfg(loom)]
-    pub(super) fn run_all<'j>(
+    fn spawn_all<'j>(
         &self,
         jobs: &mut dyn Iterator<Item = Job<'j>>,
         termination: &Termination,
@@ -101,22 +88,10 @@ impl Threads {
         None
     }
 
-    #[cfg(not(loom))]
-    fn builder(&self, index: usize) -> thread::Builder {
-        let name = self.names.get(index).cloned();
-        let builder =
-            thread::Builder::new().name(name.unwrap_or_else(|| format!("pending-{index}")));
-        self.stack_size
-            .into_iter()
-            .fold(builder, thread::Builder::stack_size)
-    }
-
     fn start(&self, index: usize, job: Job<'_>, termination: &Termination) {
-        if let Some(handler) = &self.start_handler {
-            let if_it_panics = EndOnDrop(termination);
-            handler(index);
-            mem::forget(if_it_panics);
-        }
+        let if_it_panics = EndOnDrop(termination);
+        self.settings.call_start_handler(index);
+        mem::forget(if_it_panics);
         job();
     }
 }

@@ -5,13 +5,16 @@ pub mod graph;
 pub mod input;
 pub mod operations;
 pub mod paths;
+mod runs;
 
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 use std::{panic, thread};
 
-use pending_queue::{Builder, Crew, PendingQueue, Worker};
+use pending_queue::{Builder, PendingQueue, Worker};
+
+pub use self::runs::{RUNS, Run, crew_of_two_on_the_caller, use_stack};
 
 const PATIENCE: Duration = Duration::from_secs(300);
 
@@ -93,12 +96,6 @@ macro_rules! tests_of {
             }
         )*}
     };
-}
-
-/// A crew of two that can start no thread. So the caller alone has the loose order of a best-first
-/// run with several members.
-pub fn crew_of_two_on_the_caller<T: Send>(queue: &PendingQueue<T>) -> Crew<T> {
-    queue.crew(2).stack_size(usize::MAX / 4 * 3)
 }
 
 /// Runs `test` on a thread with the default stack, and fails if it hangs.
