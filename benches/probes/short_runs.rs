@@ -25,7 +25,7 @@ const TREES: [Tree; 4] = [
     Tree::new("one-item", 1, 0),
     Tree::new("7-items", 3, 0),
     Tree::new("8191-items", 13, 0),
-    Tree::new("127-slow-items", 7, 512),
+    Tree::new("127-slow-items", 7, 360),
 ];
 
 impl Tree {
