@@ -7,15 +7,15 @@ use std::thread::ScopedJoinHandle;
 /// Scoped threads that have all ended once this is gone, after a panic too. The end of a scope waits
 /// only for their closures, and not for the destructors of their thread-locals.
 #[derive(Default)]
-pub(crate) struct Joined<'scope>(VecDeque<ScopedJoinHandle<'scope, ()>>);
+pub(super) struct Joined<'scope>(VecDeque<ScopedJoinHandle<'scope, ()>>);
 
 impl<'scope> Joined<'scope> {
-    pub(crate) fn push(&mut self, thread: ScopedJoinHandle<'scope, ()>) {
+    pub(super) fn push(&mut self, thread: ScopedJoinHandle<'scope, ()>) {
         self.0.push_back(thread);
     }
 
     /// Raises the panic of the first thread that had one.
-    pub(crate) fn join(mut self) {
+    pub(super) fn join(mut self) {
         while let Some(thread) = self.0.pop_front() {
             if let Err(payload) = thread.join() {
                 panic::resume_unwind(payload);

@@ -8,6 +8,7 @@ mod crew;
 mod fairness;
 mod handles;
 mod idle;
+#[cfg(not(loom))]
 mod joined;
 pub(crate) mod levels;
 mod member;
