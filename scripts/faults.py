@@ -60,7 +60,7 @@ EDITS = [
     Edit("the owner ignores an ask", CLAIM, "self.state() != State::RESERVED", "false"),
     Edit("the owner ignores the boundary", FIFO, "ending != Ending::Lost", "true"),
     Edit("a second thief passes no barrier", CLAIM,
-         "permit.is_some() && barrier.heavy()", "permit.is_some() && (!first || barrier.heavy())"),
+         "!answered && barrier.heavy()", "!answered && (!first || barrier.heavy())"),
     Edit("thieves: one waits for ever for its turn", CLAIM, "for _ in 0..WAITS_FOR_A_TURN {", "loop {"),
     Edit("thieves: none waits for a stack that is asked", STEAL,
          "Reach::Unasked => Turn::Usual(Reach::Reserved),", "Reach::Unasked => return None,"),

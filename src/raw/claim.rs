@@ -53,11 +53,20 @@ const ANSWER_SPINS: u32 = 8;
 /// How often a thief begins that wait again because another has the turn. The other may be frozen.
 const WAITS_FOR_A_TURN: u32 = if CHECKED { 1 } else { 8 };
 
-/// Waits a little for an owner's answer. If none comes, the thief may force while it keeps the result.
+/// How a thief's wait for an owner has ended.
+pub(super) enum Answer<'b> {
+    Came,
+    /// The thief may force, for as long as it keeps this.
+    Overdue {
+        _permit: Permit<'b>,
+    },
+}
+
+/// Waits a little for an owner's answer, and then for the turn to force.
 ///
-/// Thieves take turns at that. A heavy barrier delays every owner's answer, so otherwise one thief's
-/// would make all the others pass one too. And the kernel would keep those waiting anyway.
-pub(super) fn await_answer(barrier: &Barrier, has_come: impl Fn() -> bool) -> Option<Permit<'_>> {
+/// A heavy barrier delays every owner's answer. So without turns, one thief's barrier would make all
+/// the others pass one too. They lose little by waiting, since the kernel passes barriers one at a time.
+pub(super) fn await_answer(barrier: &Barrier, has_come: impl Fn() -> bool) -> Answer<'_> {
     let comes_soon = || {
         (0..ANSWER_POLLS).any(|_| {
             sync::pause(ANSWER_SPINS);
@@ -66,13 +75,14 @@ pub(super) fn await_answer(barrier: &Barrier, has_come: impl Fn() -> bool) -> Op
     };
     for _ in 0..WAITS_FOR_A_TURN {
         if comes_soon() {
-            return None;
-        } else if let Some(permit) = barrier.try_turn() {
-            return Some(permit);
+            return Answer::Came;
+        } else if let Some(_permit) = barrier.try_turn() {
+            return Answer::Overdue { _permit };
         }
     }
     sync::reach("a thief tired of waiting for its turn");
-    Some(Permit::out_of_turn())
+    let _permit = Permit::out_of_turn();
+    Answer::Overdue { _permit }
 }
 
 /// How far a thief goes.
@@ -328,10 +338,11 @@ impl Claim {
             .state
             .compare_exchange(State::RESERVED.0, State::ASKED.0, Relaxed, Relaxed)
             .is_ok();
-        let permit = await_answer(barrier, || self.state() != State::ASKED);
+        let answer = await_answer(barrier, || self.state() != State::ASKED);
+        let answered = matches!(answer, Answer::Came);
         // Pairs with the light barrier in `take_reserved`. A second thief passes its own, since the
         // first may have stopped before it did.
-        if permit.is_some() && barrier.heavy() {
+        if !answered && barrier.heavy() {
             let shared = State::shared_from(self.front());
             // On failure, the owner or another thief has fixed the boundary.
             let outcome = (self.state).compare_exchange(State::ASKED.0, shared.0, Relaxed, Relaxed);

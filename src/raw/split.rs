@@ -39,7 +39,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use super::barrier::Barrier;
-use super::claim::{Claim, INDEX_BITS, Miss, Reach, Setback, aside, await_answer};
+use super::claim::{Answer, Claim, INDEX_BITS, Miss, Reach, Setback, aside, await_answer};
 use crate::sync::{self, AtomicU32, CHECKED, fence};
 
 /// A thief gets one item in this many, rounded up. The older half of a depth-first stack holds
@@ -313,11 +313,8 @@ impl Split {
                     on_ask();
                 }
             }
-            let mut permit = None;
-            if !is_fenced {
-                permit = await_answer(barrier, || self.word() != asked);
-            }
-            was_answered = !is_fenced && permit.is_none();
+            let answer = (!is_fenced).then(|| await_answer(barrier, || self.word() != asked));
+            was_answered = matches!(answer, Some(Answer::Came));
             if !was_answered {
                 let share = |ready: usize| ready.saturating_add(above).div_ceil(SHARE).min(most);
                 if let Some(slots) = self.force(claim, asked, share, barrier)? {

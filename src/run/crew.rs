@@ -43,8 +43,8 @@ impl<T: Send> PendingQueue<T> {
     ///
     /// A crew that is given a [`stack_size`](Crew::stack_size), [`thread_name`](Crew::thread_name) or
     /// [`start_handler`](Crew::start_handler) leaves the pool, and starts threads of its own, as any other
-    /// does. Nor does [`into_members`](Crew::into_members) use the pool. Only the number of members is then
-    /// the pool's.
+    /// does. Nor does [`into_members`](Crew::into_members) use the pool. Such a crew still has
+    /// [`ThreadPool::threads`] members.
     pub fn crew_on(&self, pool: &ThreadPool) -> Crew<T> {
         let mut crew = self.crew(pool.threads());
         crew.threads.pool = Some(Arc::clone(&pool.helpers));

@@ -2,14 +2,14 @@
 //!
 //! A thief goes round the lanes from where it last found work, up to three times:
 //!
-//! 1. It takes only shared items, and ends the round early if it keeps meeting reserved ones.
+//! 1. It takes only shared items, and looks into no more lanes once a few have had only reserved ones.
 //! 2. It asks for reserved items, but passes the stacks that another thief has asked. An owner gives
 //!    one answer at a time, and a crowd slows it.
 //! 3. It waits for those too.
 //!
 //! It gives up only after the last round, or after a whole one that passed over nothing. So it misses no item.
 //!
-//! That would let one busy lane keep a thief from all the others. So every 64th steal is a *fair
+//! Always starting at the last victim would let one busy lane keep a thief from all the others. So every 64th steal is a *fair
 //! turn*, which starts after the lane of the last one, and asks at once.
 
 use std::marker::PhantomData;
@@ -25,7 +25,7 @@ use crate::sync::CHECKED;
 /// One steal in this many is a fair turn.
 const FAIR_EVERY: u32 = if CHECKED { 2 } else { 64 };
 
-/// A first round ends after this many lanes with only reserved items. A look into such a lane takes
+/// A first round passes all the rest after this many lanes with only reserved items. A look into such a lane takes
 /// away the cache line that its owner stores to for each item, and every busy stack is one.
 const MOST_PASSED: u32 = if CHECKED { 1 } else { 2 };
 

@@ -32,7 +32,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::PoisonError;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
-use std::{hint, mem};
+use std::{hint, mem, process};
 
 use crossbeam_utils::{Backoff, CachePadded};
 
@@ -45,7 +45,7 @@ pub(crate) type Job<'j> = Box<dyn FnOnce() + Send + 'j>;
 const WORTH_JOINING: Duration = Duration::from_micros(if CHECKED { 0 } else { 5 });
 /// How long a helper spins after a job, and a caller for the end of one. Parking can take as long.
 const SPIN: Duration = Duration::from_micros(if CHECKED { 0 } else { 100 });
-/// While runs keep coming, the last watcher looks this often, so that no caller pays to wake it.
+/// While runs come in quick succession, the last watcher looks this often, so that no caller pays to wake it.
 const NAP: Duration = Duration::from_micros(100);
 /// It goes to sleep after this many naps with no new run.
 const QUIET_NAPS: u32 = if CHECKED { 0 } else { 8 };
@@ -116,7 +116,7 @@ fn wake(roused: Vec<SleepingHelper>) {
 }
 
 impl Board {
-    /// For so many helpers, each of which is a watcher until it calls [`help`](Self::help).
+    /// For so many helpers, each a watcher from the start, even before it calls [`help`](Self::help).
     pub(crate) fn new(helpers: usize) -> Self {
         Self {
             oldest: CachePadded::new(AtomicU64::new(NO_OFFER)),
@@ -130,7 +130,7 @@ impl Board {
         }
     }
 
-    /// Nothing of a caller's runs under the lock, so it is never poisoned half way.
+    /// Nothing of a caller's runs under the lock, so no job's panic poisons it.
     fn lock(&self) -> impl DerefMut<Target = State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -145,12 +145,14 @@ impl Board {
     /// has taken, and raises the panic of any job.
     pub(crate) fn run<'j>(&self, own: Job<'j>, mut others: Vec<Job<'j>>) {
         others.reverse();
-        // SAFETY: only the lifetime changes. Between `post` and the return of `withdraw`, nothing
-        // unwinds. By then each job has ended or is back here (C1 and C2), where it is dropped.
+        // SAFETY: only the lifetime changes. When `withdraw` returns, each job has ended or is back here
+        // (C1 and C2), where it is dropped. Until then the guard lets no panic leave this call.
         let others = unsafe { mem::transmute::<Vec<Job<'j>>, Vec<Job<'static>>>(others) };
+        let if_it_unwinds = AbortOnDrop;
         let number = self.post(others);
         let outcome = panic::catch_unwind(AssertUnwindSafe(own));
         let Offer { jobs, panics, .. } = self.withdraw(number);
+        mem::forget(if_it_unwinds);
         drop(jobs);
         if let Some(payload) = outcome.err().into_iter().chain(panics).next() {
             panic::resume_unwind(payload);
@@ -221,7 +223,7 @@ impl Board {
         let parker = Parker::new();
         let mut spin = Spin::new();
         let mut last_seen = NO_OFFER;
-        let mut quiet_naps = 0;
+        let mut naps_left = 0;
         loop {
             if self.lasting_offer().is_some_and(|it| self.do_job(it)) {
                 spin = Spin::new();
@@ -233,14 +235,16 @@ impl Board {
             let mut state = self.lock();
             if state.is_closed {
                 return;
-            } else if mem::replace(&mut last_seen, state.newest) != state.newest {
-                quiet_naps = 0;
             }
-            let expects_runs = state.watchers == 1 && (0..QUIET_NAPS).contains(&quiet_naps);
+            if last_seen != state.newest {
+                last_seen = state.newest;
+                naps_left = QUIET_NAPS;
+            }
+            let expects_runs = state.watchers == 1 && naps_left > 0;
             // W3.
             if expects_runs || state.jobs_on_offer() > 0 {
                 drop(state);
-                quiet_naps = quiet_naps.saturating_add(1);
+                naps_left = naps_left.saturating_sub(1);
                 parker.pause(NAP);
                 continue;
             }
@@ -300,6 +304,16 @@ impl Board {
             caller.unpark();
         }
         true
+    }
+}
+
+/// A job's panic is caught. The only other is that of std's parker in a thread's last destructors, on the
+/// systems that use it.
+struct AbortOnDrop;
+
+impl Drop for AbortOnDrop {
+    fn drop(&mut self) {
+        process::abort();
     }
 }
 

@@ -20,6 +20,9 @@ use super::thread_settings::{JoinHandle, ThreadSettings};
 ///
 /// Runs may nest, and several threads may share a pool. A run then has the threads that are free, or
 /// only its caller. **So items that wait for each other need a pool that no other run is using.**
+/// A thread that has joined a run stays until that ends, even while it is idle there. So an inner run
+/// usually has only its caller. If the outer run has too few items for all threads, give the inner runs
+/// a second pool.
 ///
 /// Dropping the pool joins its threads. If a crew on it still exists, that happens when the last such
 /// crew has run or been dropped.
