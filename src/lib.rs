@@ -37,6 +37,7 @@
 mod builder;
 #[cfg(feature = "paths")]
 pub mod paths;
+mod prefetch;
 mod queue;
 mod raw;
 mod run;

@@ -317,3 +317,40 @@ fn a_best_first_run_takes_three_times_its_items_and_keys_as_it_grows_and_shrinks
         assert_eq!(report.states[0], (total, total));
     }
 }
+
+/// The oldest's turns leave one entry in a chunk, and then lower keys come, again and again.
+#[test]
+fn a_best_first_run_keeps_no_room_in_the_buckets_that_it_leaves_behind() {
+    const ENTRY: isize = size_of::<(u64, u64)>() as isize;
+    const DONE_ONCE: u64 = 63;
+    const REPEATING: u64 = 34;
+    let jobs = |key: u64| (0..DONE_ONCE + REPEATING).map(move |number| key << 8 | number);
+    let stages = scaled(1500) as u64;
+    let meter = Meter::new();
+    let queue = pending_queue::PendingQueue::from_iter(jobs(stages));
+    let report = queue.crew(1).run_best_first(
+        |_| 0,
+        |&job| job >> 8,
+        |done, job, next| {
+            if job % 256 >= DONE_ONCE {
+                next.push(job);
+                return ControlFlow::Continue(());
+            }
+            *done += 1;
+            match (*done % DONE_ONCE, job >> 8) {
+                (0, 1) => return ControlFlow::Break(HELD.get() - meter.0),
+                (0, key) => next.extend(jobs(key - 1)),
+                _ => {}
+            }
+            ControlFlow::Continue(())
+        },
+    );
+    let pending_queue::Outcome::Broke(held) = report.outcome else {
+        panic!("the jobs never end");
+    };
+    let pending = (stages * REPEATING) as isize;
+    assert!(
+        held <= 3 * ENTRY * pending + MIB / 2,
+        "{held} for {pending}"
+    );
+}

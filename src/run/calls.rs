@@ -156,15 +156,16 @@ impl<T: Send> PendingQueue<T> {
     /// **On one thread the order is exact:** no item starts while one with a lower key is pending, and
     /// the same pushes give the same order every time. Only pushes to the queue itself may come late.
     ///
-    /// **On several it is relaxed.** Each thread works through a *window* of its lowest items, in batches
-    /// of up to 64. A window is about half a millisecond of work, and at most 2,048 items and half of those
-    /// that the thread has. A push that is below everything that its thread has starts as soon as its batch
-    /// ends. A thread that gets well ahead of another takes that one's items. Where items take over 250 µs,
-    /// they start one by one, each the lowest of all that are ranked. So the first goal to be found need
-    /// not be the best: `examples/best_first.rs` shows how to end such a search.
+    /// **On several it is relaxed.** Each thread leaves a *window* of its lowest items unsorted, and works
+    /// through those in batches of up to 64. A window is at most half a millisecond of work, 2,048 items, and
+    /// half of those that the thread has. If a batch has pushed items below everything that its thread has,
+    /// the lowest of them starts next. A thread that gets well ahead of another takes that one's items. Where
+    /// items take over 250 µs, they instead start one by one, each the lowest of all that are ranked. So the
+    /// first goal to be found need not be the best: `examples/best_first.rs` shows how to end such a search.
     ///
-    /// Among equal keys the newest starts first, but at least one start in 64 goes to the oldest. So an
-    /// item that stays in a window of `n` starts within `64 n` of its thread's starts.
+    /// In a window, and among equal keys, the newest starts first, but at least one start in 64 goes to the
+    /// oldest. So an item with `n` older ones beside it starts within `64 (n + 1)` of its thread's starts,
+    /// unless lower keys keep coming before it.
     ///
     /// `priority` is called once for each item, on any of the threads, after the item that pushed it
     /// and at the latest after that one's batch. An item that is pushed to the queue itself meanwhile is

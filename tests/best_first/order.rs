@@ -153,6 +153,29 @@ fn a_push_below_everything_starts_within_a_batch() {
     });
 }
 
+/// The lower of two new bests pushes so many others that their bucket must be spread.
+#[test]
+#[cfg_attr(miri, ignore = "it has no stack size")]
+fn a_second_new_best_is_not_buried_by_the_pushes_of_the_first() {
+    const LAST: u64 = u64::MAX;
+    for first_start in (20_000..20_640).step_by(64) {
+        let queue = PendingQueue::from_iter([LAST; 5000]);
+        let work = |starts: &mut usize, key, next: &mut Next<u64>| {
+            *starts += 1;
+            match key {
+                _ if *starts == first_start => next.extend((10..50).chain([0, 1])),
+                0 => next.extend((0..2000).map(|number| 10 + number * 50)),
+                1 => return Break(()),
+                _ => next.push(key),
+            }
+            Continue(())
+        };
+        let report = crew_of_two_on_the_caller(&queue).run_best_first(|_| 0, |&key| key, work);
+        let wait = report.states[0] - first_start;
+        assert!(wait <= BATCH + 2, "{wait}");
+    }
+}
+
 /// A* from corner to corner of an empty square, by whole cost and then estimate.
 struct OpenGround {
     costs: Vec<AtomicU32>,

@@ -11,6 +11,8 @@
 mod builder;
 #[path = "../../src/sync/counter.rs"]
 mod counter;
+#[path = "../../src/prefetch.rs"]
+mod prefetch;
 #[path = "../../src/queue.rs"]
 mod queue;
 #[path = "../../src/raw/mod.rs"]

@@ -7,6 +7,7 @@ use std::cmp::Reverse;
 use std::collections::VecDeque;
 use std::mem;
 
+use crate::prefetch::prefetch;
 use crate::sync::CHECKED;
 
 /// The most entries in a chunk.
@@ -17,6 +18,7 @@ const MOST_SPARES: usize = 64;
 const FEW_UNSORTED: usize = 4;
 /// So many of a large bucket's keys stand for all.
 const GLANCE: usize = 8;
+const CACHE_LINE: usize = 64;
 
 /// An item with its priority.
 pub(super) struct Ranked<T> {
@@ -25,6 +27,13 @@ pub(super) struct Ranked<T> {
 }
 
 pub(super) type Chunk<T> = Vec<Ranked<T>>;
+
+/// Starts to load a chunk that has waited long enough to leave the cache, or the front of a large one.
+pub(super) fn prefetch_chunk<T>(chunk: &[Ranked<T>]) {
+    for offset in (0..size_of_val(chunk).min(CHUNK * CACHE_LINE)).step_by(CACHE_LINE) {
+        prefetch(chunk.as_ptr().wrapping_byte_add(offset));
+    }
+}
 
 /// Moves the last entry to its place among the others, whose keys fall. It stays after its equals.
 #[inline]
@@ -44,9 +53,10 @@ pub(super) struct Bucket<T> {
     older_len: usize,
     /// So many entries at the front of `newest` are as [`sort`](Self::sort) leaves them.
     sorted: usize,
-    /// Whether it has been sorted since it was last empty. It then goes on giving its lowest keys
+    /// Whether it, or the bucket that it was spread from, has been sorted since it was last empty.
+    /// It then goes on giving its lowest keys
     /// first, or else those that a dive has left behind would be buried.
-    pub(super) is_exact: bool,
+    pub(super) stays_sorted: bool,
 }
 
 impl<T> Bucket<T> {
@@ -56,7 +66,7 @@ impl<T> Bucket<T> {
             newest: Vec::new(),
             older_len: 0,
             sorted: 0,
-            is_exact: false,
+            stays_sorted: false,
         }
     }
 
@@ -106,6 +116,7 @@ impl<T> Bucket<T> {
             self.make_room(is_near, spares);
         }
         self.newest.push(entry);
+        prefetch(self.newest.as_ptr_range().end.wrapping_byte_add(CACHE_LINE));
     }
 
     #[cold]
@@ -127,11 +138,11 @@ impl<T> Bucket<T> {
 
     /// Gives up the room that it will not need for a while.
     pub(super) fn trim(&mut self) {
-        if self.newest.capacity() > 2 * self.newest.len() {
-            self.newest.shrink_to_fit();
-        }
-        if self.older.capacity() > 4 * self.older.len() {
-            self.older.shrink_to_fit();
+        self.older.shrink_to(2 * self.older.len());
+        for chunk in self.older.front_mut().into_iter().chain([&mut self.newest]) {
+            if chunk.capacity() > 2 * chunk.len() {
+                chunk.shrink_to_fit();
+            }
         }
     }
 
@@ -144,7 +155,7 @@ impl<T> Bucket<T> {
         } else {
             (self.sorted..entries.len()).for_each(|last| sink_last(&mut entries[..=last]));
         }
-        self.is_exact = true;
+        self.stays_sorted = true;
         self.sorted = entries.len();
     }
 
@@ -168,8 +179,11 @@ impl<T> Bucket<T> {
     fn retire_newest(&mut self, spares: &mut Spares<T>) {
         let next = self.older.pop_back().unwrap_or_default();
         self.older_len -= next.len();
-        self.is_exact &= !next.is_empty();
+        self.stays_sorted &= !next.is_empty();
         spares.keep(mem::replace(&mut self.newest, next));
+        if let Some(later) = self.older.back() {
+            prefetch_chunk(later);
+        }
         if self.older.capacity() > 4 * self.older.len() {
             self.older.shrink_to(2 * self.older.len());
         }

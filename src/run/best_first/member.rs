@@ -84,7 +84,7 @@ pub(crate) struct BestMember<'b, 'r, T: Send, P> {
     until_look: u32,
     /// The lowest key in this member's heap when it last found nobody behind it.
     mark: u64,
-    /// The items that it has started since then.
+    /// The items that it has taken since then.
     since_mark: usize,
     /// The window of its last batch, unless that was taken in the order of its keys.
     disorder: usize,
@@ -106,7 +106,6 @@ impl<'b, T: Send, P: Fn(&T) -> u64> BestMember<'b, '_, T, P> {
         while waiter.wait(&mut self, Duration::MAX) == Waited::Item(()) {
             self.pace.restart();
             loop {
-                let mut done = 0;
                 while !termination.is_over() {
                     let Some(Ranked { item, .. }) = self.hand.pop() else {
                         break;
@@ -114,19 +113,15 @@ impl<'b, T: Send, P: Fn(&T) -> u64> BestMember<'b, '_, T, P> {
                     if work(item, &mut self.next).is_break() {
                         return;
                     }
-                    done += 1;
+                    // A sleeper has found no other items, so it should have these.
+                    let may_go_on = self.pace.count_item() && !sleepers.is_armed();
                     if self.hand.is_empty() {
                         break;
-                    }
-                    // A sleeper has found no other items, so it should have these.
-                    let must_end = sleepers.is_armed() || self.pace.is_overdue(done);
-                    if must_end || self.pace.is_exact() && !self.merge_pushes() {
+                    } else if !may_go_on || self.pace.is_exact() && !self.merge_pushes() {
                         reach("a batch was cut short");
                         break;
                     }
                 }
-                self.pace.finish(done);
-                self.since_mark += done;
                 if termination.is_over() {
                     return;
                 }
@@ -245,18 +240,18 @@ impl<'b, T: Send, P: Fn(&T) -> u64> BestMember<'b, '_, T, P> {
         }
         // An earlier dive must compete again.
         self.hand.extend(self.dive.take());
-        let mut low_key = |entries: &[Ranked<T>]| {
+        let mut best_below_heap = |entries: &[Ranked<T>]| {
             let keys = entries.iter().map(|entry| entry.key);
             let best = keys.fold(u64::MAX, u64::min);
             heap.is_all_above(best, WIDEST).then_some(best)
         };
-        let Some(best) = low_key(&self.hand) else {
+        let Some(best) = best_below_heap(&self.hand) else {
             return heap.append(&mut self.hand);
         };
         reach("a dive");
         let position = self.hand.iter().rposition(|entry| entry.key == best);
         self.dive = position.map(|position| self.hand.remove(position));
-        let has_more_low = !self.hand.is_empty() && low_key(&self.hand).is_some();
+        let has_more_low = !self.hand.is_empty() && best_below_heap(&self.hand).is_some();
         heap.append(&mut self.hand);
         if has_more_low {
             heap.sort_lowest();
@@ -280,7 +275,7 @@ impl<'b, T: Send, P: Fn(&T) -> u64> BestMember<'b, '_, T, P> {
         let lowest = post.with_heap(|heap| {
             self.empty_hand(heap);
             if self.dive.is_none() || !ptr::eq(post, self.post) {
-                let demand = self.pace.demand(heap.len(), self.dive.iter().len());
+                let demand = self.pace.demand(heap.len(), self.dive.is_some().into());
                 heap.take(demand, &mut self.hand);
                 self.disorder = if heap.is_coarse() { demand.window } else { 0 };
             }
@@ -291,6 +286,7 @@ impl<'b, T: Send, P: Fn(&T) -> u64> BestMember<'b, '_, T, P> {
         let Some(entry) = self.hand.last() else {
             return false;
         };
+        self.since_mark = self.since_mark.saturating_add(self.hand.len());
         self.post.in_hand.store(shown(Some(entry.key)), Relaxed);
         reach_if(!ptr::eq(post, self.post), "a batch of another's");
         true

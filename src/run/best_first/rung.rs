@@ -142,6 +142,12 @@ impl<T> Rung<T> {
         len < self.buckets.len() * ENTRIES_EACH / 2
     }
 
+    pub(super) fn keep_sorted(&mut self) {
+        for bucket in &mut self.buckets {
+            bucket.stays_sorted = bucket.len() > 0;
+        }
+    }
+
     pub(super) fn trim(&mut self) {
         self.buckets.iter_mut().for_each(Bucket::trim);
     }
