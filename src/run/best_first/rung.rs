@@ -3,7 +3,7 @@
 
 use std::{array, mem};
 
-use super::bucket::{Bucket, Chunk, Ranked, Spares};
+use super::bucket::{Bucket, CHUNK, Chunk, Ranked, Spares};
 
 /// A bit for each bucket.
 type Bitmap = u64;
@@ -142,9 +142,12 @@ impl<T> Rung<T> {
         len < self.buckets.len() * ENTRIES_EACH / 2
     }
 
-    pub(super) fn keep_sorted(&mut self) {
+    /// Has the buckets with the lowest entries, a batch's worth, stay sorted.
+    pub(super) fn keep_lowest_sorted(&mut self) {
+        let mut lower = 0;
         for bucket in &mut self.buckets {
-            bucket.stays_sorted = bucket.len() > 0;
+            bucket.stays_sorted = lower < CHUNK && bucket.len() > 0;
+            lower += bucket.len();
         }
     }
 
