@@ -1,5 +1,7 @@
 //! The two halves of a round, as one thread does them: expanding nodes, and absorbing what arrives.
 
+use std::mem::needs_drop;
+
 use super::cost::Cost;
 use super::findings::{Findings, Goal, Overflow};
 use super::frontier::{Entry, Frontier};
@@ -188,6 +190,11 @@ impl<'p, P: Problem> Explorer<'p, P> {
         while let Some(arrival) = arrivals.next() {
             if let Some(Arrival { tag, .. }) = arrivals.as_slice().get(PREFETCH_DISTANCE - 1) {
                 shards[tag.shard(count)].store.prefetch_slot(*tag);
+            }
+            // A duplicate that owns memory waits for its node, and then for that too.
+            let soon = arrivals.as_slice().get(PREFETCH_DISTANCE / 2 - 1);
+            if let Some(Arrival { tag, .. }) = soon.filter(|_| needs_drop::<P::State>()) {
+                shards[tag.shard(count)].store.prefetch_likely_node(*tag);
             }
             self.relax(&mut shards[arrival.tag.shard(count)], arrival)?;
         }

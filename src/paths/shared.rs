@@ -187,6 +187,9 @@ fn sift<N: Eq, C: Cost>(
     for Arrival { tag, .. } in arrivals.iter() {
         stores[tag.shard(stores.len())].prefetch_slot(*tag);
     }
+    for Arrival { tag, .. } in arrivals.iter() {
+        stores[tag.shard(stores.len())].prefetch_likely_node(*tag);
+    }
     let arrivals = arrivals.drain(..);
     arrivals.filter(|it| stores[it.tag.shard(stores.len())].place_for(it).is_some())
 }

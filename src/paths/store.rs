@@ -118,6 +118,12 @@ impl<N, C> Store<N, C> {
         self.table.prefetch(tag);
     }
 
+    /// Starts to load the node that is likeliest to have this tag. Its slot should be in the cache by now.
+    #[inline]
+    pub(super) fn prefetch_likely_node(&self, tag: Tag) {
+        self.prefetch_node(self.table.guess(tag));
+    }
+
     /// Adds a state that the store does not have, at the vacancy that its lookup ended on.
     #[inline(always)]
     fn add(

@@ -170,6 +170,15 @@ impl Table {
             .copied()
     }
 
+    /// The likeliest index for `tag`, found without a branch. If the tag is not there, any index will do.
+    #[inline]
+    pub(super) fn guess(&self, tag: Tag) -> u32 {
+        let group = self.first_group(tag);
+        let slot = self.marks[group].candidates(tag).next();
+        let index = self.slots[group * GROUP + slot.unwrap_or(0)].index;
+        if slot.is_some() { index } else { 0 }
+    }
+
     #[inline]
     fn first_group(&self, tag: Tag) -> usize {
         (tag.0 >> self.shift) as usize
