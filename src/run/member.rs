@@ -56,6 +56,8 @@ struct Seat<T> {
     pops: u32,
     /// Outside a wait, this is true only after a time-out, or before the member has a thread.
     is_idle: bool,
+    /// Until its first pop, if it is in a run on a pool.
+    awaits_thread: bool,
     /// The thread that made the member, if it was unwinding. That panic is not the member's own.
     made_in_panic: Option<u64>,
 }
@@ -73,6 +75,7 @@ impl<T: Send> Member<T> {
             termination: Arc::clone(termination),
             pops: 0,
             is_idle: false,
+            awaits_thread: false,
             made_in_panic: panicking_thread(),
         };
         Self { seat, worker }
@@ -151,6 +154,7 @@ impl<T: Send> Member<T> {
         let seat = &mut self.seat;
         seat.crew_lanes.give_up(seat.lane);
         seat.termination.go_idle();
+        seat.awaits_thread = true;
         seat.is_idle = true;
         // An idle member must not pop, so its first try is made one that is interrupted.
         seat.pops = u32::MAX;
@@ -168,9 +172,6 @@ impl<T: Send> Member<T> {
         } = self;
         let termination = &*Arc::clone(&seat.termination);
         let _end = EndOnDrop(termination);
-        if seat.is_idle {
-            seat.crew_lanes.take_up(seat.lane);
-        }
         let mut pops = seat.pops;
         loop {
             let item = match next_pop(&mut worker, termination, &mut pops) {
@@ -218,6 +219,9 @@ impl<T> Seat<T> {
             self.waiter.is_on(owner),
             "a member's worker was replaced with one of another queue"
         );
+        if std::mem::take(&mut self.awaits_thread) {
+            self.crew_lanes.take_up(self.lane);
+        }
         if !self.is_idle {
             if self.pops % OUTSIDE_PERIOD == 0 {
                 if let Some(item) = self.pop_outside(owner).or_else(|| owner.pop()) {
