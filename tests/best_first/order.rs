@@ -91,8 +91,10 @@ fn a_member_keeps_to_within_a_window_of_the_order() {
     }
 }
 
+type MakeCrew<T> = fn(&PendingQueue<T>) -> Crew<T>;
+
 /// A member of an exact run, one of a loose run, and real crews.
-fn crews<T: Send>() -> [fn(&PendingQueue<T>) -> Crew<T>; 4] {
+fn crews<T: Send>() -> [MakeCrew<T>; 4] {
     [
         |queue| queue.crew(1),
         crew_of_two_on_the_caller,
@@ -104,7 +106,7 @@ fn crews<T: Send>() -> [fn(&PendingQueue<T>) -> Crew<T>; 4] {
 /// Jobs push themselves again. Now and then one also pushes `urgent` keys, and 100 ordinary jobs after
 /// them. So does the first urgent job. Returns the most starts that a member made between such a push
 /// and the start of its job.
-fn longest_wait_of(urgent: &[u64], crew: fn(&PendingQueue<[u64; 3]>) -> Crew<[u64; 3]>) -> u64 {
+fn longest_wait_of(urgent: &[u64], crew: MakeCrew<[u64; 3]>) -> u64 {
     let ordinary = |number: u64| [1000 + number * 7919 % 1000, 0, 0];
     let queue = PendingQueue::from_iter((0..5000).map(ordinary));
     let rounds_left = AtomicU32::new(20);
@@ -277,7 +279,7 @@ fn among_equal_keys_the_newest_comes_first_but_one_start_in_64_is_the_oldest() {
 
 /// Jobs with these keys push themselves again, each with `errands` jobs of a lower key that do not.
 /// Returns the most starts of such jobs between two of one.
-fn longest_gap(keys: &[u64], errands: usize, crew: fn(&PendingQueue<Job>) -> Crew<Job>) -> u64 {
+fn longest_gap(keys: &[u64], errands: usize, crew: MakeCrew<Job>) -> u64 {
     const STARTS: u64 = 400_000;
     let queue = PendingQueue::from_iter(keys.iter().copied().zip(0..));
     let starts = AtomicU64::new(0);
