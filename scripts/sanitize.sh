@@ -24,14 +24,25 @@ else
     # ThreadSanitizer cannot see inline assembly. portable-atomic has intrinsics to use instead for
     # the double-word CAS, but chooses them by itself only on a nightly compiler.
     RUSTFLAGS+=" --cfg=portable_atomic_sanitize_thread"
+    # Nor can it see a contended lock: see src/sync/sanitized.rs.
+    RUSTFLAGS+=" --cfg=sanitize_thread"
 fi
 export CARGO_PROFILE_TEST_DEBUG=line-tables-only
-export TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/scripts/tsan-suppressions.txt"
 
-# Naming the target keeps the flags away from build scripts. Only the queue and its tests are worth
-# the time to optimise.
-cargo test --no-fail-fast --target "$(rustc --print host-tuple)" --target-dir "target/$sanitizer" \
-    --config 'profile.test.package."*".opt-level=0' \
-    --config profile.test.package.pending-check.opt-level=0 \
-    --config profile.test.package.support.opt-level=0 \
-    --package pending-queue "${tests[@]}" -- "$@"
+# run SUPPRESSIONS [ARGUMENTS FOR THE TESTS]. Naming the target keeps the flags away from build
+# scripts. Only the queue and its tests are worth the time to optimise.
+run() {
+    TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/scripts/$1" \
+        cargo test --no-fail-fast --target "$(rustc --print host-tuple)" --target-dir "target/$sanitizer" \
+        --config 'profile.test.package."*".opt-level=0' \
+        --config profile.test.package.pending-check.opt-level=0 \
+        --config profile.test.package.support.opt-level=0 \
+        --package pending-queue "${tests[@]}" -- "${@:2}"
+}
+
+if [[ $sanitizer == thread ]]; then
+    run tsan-suppressions.txt --skip a_pool_lends "$@"
+    run tsan-pool-suppressions.txt a_pool_lends
+else
+    run tsan-suppressions.txt "$@"
+fi

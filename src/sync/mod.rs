@@ -22,6 +22,11 @@ pub(crate) use parker::{Parker, Unparker};
 #[cfg(not(loom))]
 pub(crate) mod process_barrier;
 
+#[cfg(sanitize_thread)]
+mod sanitized;
+#[cfg(sanitize_thread)]
+pub(crate) use sanitized::Mutex;
+
 mod counter;
 pub(crate) use counter::Counter;
 

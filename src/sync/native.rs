@@ -5,8 +5,10 @@ use std::sync::atomic::{Ordering, compiler_fence};
 
 pub(crate) use portable_atomic::AtomicU64;
 pub(crate) use std::alloc::{alloc, dealloc};
+pub(crate) use std::sync::Arc;
+#[cfg(not(sanitize_thread))]
+pub(crate) use std::sync::Mutex;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, fence};
-pub(crate) use std::sync::{Arc, Mutex};
 
 /// Whether a checker is running the code, and wants every tuning constant at its smallest.
 pub(crate) const CHECKED: bool = false;
