@@ -78,11 +78,22 @@ fn several_slow_barriers_end_the_reserving() {
 #[test]
 fn a_quick_barrier_makes_up_for_the_slow_ones_before_it() {
     let queue = PendingQueue::new();
-    for _ in 0..10 {
-        (0..7).for_each(|_| pass_barrier(&queue, SLOW));
+    for quick in 0..10 {
+        (0..8 * quick + 7).for_each(|_| pass_barrier(&queue, SLOW));
         pass_barrier(&queue, QUICK);
     }
     assert!(queue.has_process_barrier());
+}
+
+/// As when more threads than cores keep losing theirs in the call.
+#[test]
+fn a_queue_that_has_passed_quick_barriers_bears_a_longer_row_of_slow_ones() {
+    let queue = PendingQueue::new();
+    (0..4).for_each(|_| pass_barrier(&queue, QUICK));
+    (0..39).for_each(|_| pass_barrier(&queue, SLOW));
+    assert!(queue.has_process_barrier());
+    pass_barrier(&queue, SLOW);
+    assert!(!queue.has_process_barrier());
 }
 
 #[test]

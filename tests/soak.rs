@@ -36,6 +36,7 @@ fn take_turns(queue: &PendingQueue<Box<u64>>, seed: u64, barriers: u64) -> Balan
     let mut balance = Balance::default();
     let mut taken = Vec::new();
     while queue.stats().barriers < barriers {
+        assert!(queue.has_process_barrier(), "the queue has given it up");
         // A new worker has not backed off, so it reserves.
         let mut worker = queue.worker();
         let ids = (0..random.usize(0..12)).map(|_| random.u64(..));

@@ -12,7 +12,9 @@ use crate::sync::{self, AtomicBool, AtomicU32, CHECKED, Counter, process_barrier
 /// A heavy barrier takes microseconds, except in some sandboxes, where it takes over this.
 const SLOW: Duration = Duration::from_millis(1);
 /// Any thread can lose its core in the call, so it takes this many slow ones in a row to give up.
-const SLOW_IN_A_ROW: u32 = 8;
+/// On a crowded machine even such rows are common. But there, unlike in a sandbox, most barriers are
+/// quick. So it takes as many more for each quick one that the queue has ever passed.
+const SLOW_IN_A_ROW: u64 = 8;
 
 /// One queue's access to the process-wide barrier.
 pub(crate) struct Barrier {
@@ -22,6 +24,7 @@ pub(crate) struct Barrier {
     given_up: AtomicBool,
     /// The slow barriers since the last quick one. Relaxed throughout, for the same reason.
     slow: AtomicU32,
+    quick: Counter,
     passed: Counter,
     /// Whether a thief has the turn to force. Relaxed throughout: it is only advice to wait a little.
     is_turn_taken: AtomicBool,
@@ -52,6 +55,7 @@ impl Barrier {
             registered: wanted && process_barrier::register(),
             given_up: AtomicBool::new(false),
             slow: AtomicU32::new(0),
+            quick: Counter::new(),
             passed: Counter::new(),
             is_turn_taken: AtomicBool::new(false),
         }
@@ -105,13 +109,14 @@ impl Barrier {
     pub(super) fn note_time(&self, slow_before: u32, took: Duration) {
         if took < SLOW {
             self.slow.store(0, Relaxed);
+            self.quick.increment();
             return;
         }
         // The kernel lets barriers through one by one, so one thread that loses its core delays all
         // that overlap with it. The CAS counts those as one.
         let slow = slow_before.saturating_add(1);
         let counted = (self.slow).compare_exchange(slow_before, slow, Relaxed, Relaxed);
-        if counted.is_ok() && slow >= SLOW_IN_A_ROW {
+        if counted.is_ok() && u64::from(slow) >= SLOW_IN_A_ROW * (1 + self.quick.get()) {
             self.given_up.store(true, Relaxed);
         }
     }
