@@ -13,6 +13,13 @@ class Fault:
     start: int
     end: int
     text: str
+    # Whether it weakens an ordering, a fence or a barrier, which real threads on x86 seldom show.
+    is_ordering: bool = False
+
+    def distance_to(self, test: str) -> int:
+        """A guess from a test's name: the lower, the likelier that the test catches this fault."""
+        hints = [self.file.stem, self.file.parent.name, self.name.partition(":")[0]]
+        return next((rank for rank, hint in enumerate(hints) if hint in test), len(hints))
 
 
 @dataclass(frozen=True)

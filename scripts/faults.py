@@ -8,6 +8,7 @@ from pathlib import Path
 
 import path_faults
 import run_faults
+import search_faults
 from fault import Edit, Fault
 
 RELAXED = "std::sync::atomic::Ordering::Relaxed"
@@ -112,6 +113,8 @@ EDITS = [
     Edit("slow barriers are kept", "src/raw/barrier.rs", "if took < SLOW {", "if true {"),
     Edit("slow barriers add up over quick ones", "src/raw/barrier.rs",
          "self.slow.store(0, Relaxed);", ""),
+    Edit("slow barriers outweigh many quick ones", "src/raw/barrier.rs",
+         "self.quick.increment();", ""),
     Edit("slow barriers that overlap all count", "src/raw/barrier.rs",
          "self.note_time(slow_before,", "self.note_time(self.slow.load(Relaxed).max(slow_before),"),
     Edit("the system call is not made", "src/sync/process_barrier.rs",
@@ -163,7 +166,7 @@ def scanned(root: Path, file: Path) -> Iterator[Fault]:
             name = f"{file.stem}::{function}: {change}"
             seen[name] += 1
             suffix = f" ({seen[name]})" if seen[name] > 1 else ""
-            yield Fault(name + suffix, file, match.start(), match.end(), text)
+            yield Fault(name + suffix, file, match.start(), match.end(), text, is_ordering=True)
 
 
 def located(root: Path, edit: Edit) -> Fault:
@@ -178,7 +181,8 @@ def all_faults(root: Path) -> list[Fault]:
     files = sorted([*root.glob("src/raw/**/*.rs"), *root.glob("src/run/**/*.rs")])
     files = [file for file in files if not file.stem.endswith("_tests")]
     faults = [fault for file in files for fault in scanned(root, file.relative_to(root))]
-    faults += [located(root, edit) for edit in [*EDITS, *run_faults.EDITS, *path_faults.EDITS]]
+    edits = [*EDITS, *run_faults.EDITS, *path_faults.EDITS, *search_faults.EDITS]
+    faults += [located(root, edit) for edit in edits]
     if stale := UNSEEN.keys() - {fault.name for fault in faults}:
         sys.exit(f"reasons are given for faults that do not exist: {sorted(stale)}")
     return faults

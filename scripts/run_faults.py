@@ -6,7 +6,7 @@ SLEEP, IDLE, MEMBER = "src/raw/sleep.rs", "src/run/idle.rs", "src/run/member.rs"
 TERMINATION, LEVELS = "src/run/termination.rs", "src/run/levels.rs"
 BEST, HEAP = "src/run/best_first/member.rs", "src/run/best_first/heap.rs"
 POSTS, PACE = "src/run/best_first/shared.rs", "src/run/best_first/pace.rs"
-THREADS, BOARD = "src/run/threads.rs", "src/run/pool/board.rs"
+THREADS, BOARD, PARKER = "src/run/threads.rs", "src/run/pool/board.rs", "src/sync/parker.rs"
 
 EDITS: list[Edit] = [
     Edit("sleep: no wake of the next sleeper", IDLE, "if was_woken {", "if was_woken && false {"),
@@ -19,6 +19,8 @@ EDITS: list[Edit] = [
          "!self.slots.wake_first(is_owner) && was_armed", "{ _ = is_owner; was_armed }"),
     Edit("sleep: a send wakes only the owner", SLEEP,
          "wake_first(is_owner) && was_armed", "wake_first(is_owner) && was_armed && false"),
+    Edit("parker: a short pause waits for a tick", PARKER, "if length >= F::TICK {", "if true {"),
+    Edit("parker: an early wake-up is lost", PARKER, "self.token.swap(1, Release);", ""),
     Edit("termination: no wake at the end", TERMINATION,
          "self.mask.swap(0, Release); self.slots.wake_all();", "self.mask.swap(0, Release);"),
     Edit("termination: a second end hides the first", TERMINATION, "mask.swap(0,", "mask.store(0,"),
