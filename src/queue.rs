@@ -161,7 +161,8 @@ impl<T: Send> PendingQueue<T> {
     /// Whether this queue has the process-wide barrier, and so the fast path for `pop`.
     ///
     /// It is `false` if the builder turned the barrier off, if the system has none or refused it,
-    /// and once a barrier has failed, or nearly all have taken over a millisecond, as in some sandboxes.
+    /// and once a barrier has failed. It also becomes so after several in a row have each taken over a
+    /// millisecond, as in some sandboxes. Each quick one before them makes that row longer.
     #[must_use]
     pub fn has_process_barrier(&self) -> bool {
         self.raw.shared().barrier.is_usable()

@@ -35,8 +35,7 @@ fn take_turns(queue: &PendingQueue<Box<u64>>, seed: u64, barriers: u64) -> Balan
     let mut random = fastrand::Rng::with_seed(seed);
     let mut balance = Balance::default();
     let mut taken = Vec::new();
-    while queue.stats().barriers < barriers {
-        assert!(queue.has_process_barrier(), "the queue has given it up");
+    while queue.stats().barriers < barriers && queue.has_process_barrier() {
         // A new worker has not backed off, so it reserves.
         let mut worker = queue.worker();
         let ids = (0..random.usize(0..12)).map(|_| random.u64(..));
@@ -73,23 +72,35 @@ fn forced_steals_from_stacks_deliver_each_item_once() {
 
 fn soak(mode: Mode) {
     support::watched(move || {
-        let (seed, barriers) = (setting("SOAK_SEED", 1), setting("SOAK_BARRIERS", 40_000));
-        let threads = 2 * thread::available_parallelism().map_or(2, NonZero::get) as u64 + 1;
-        let queue = mode.builder().block_capacity(8).build();
-        assert!(
-            queue.has_process_barrier(),
-            "this system refuses the barrier"
-        );
-
-        let mut total = Balance::default();
-        let turns = |index| take_turns(&queue, seed << 16 | index, barriers);
-        for balance in support::concurrently(0..threads, turns) {
-            total.count += balance.count;
-            total.hash = total.hash.wrapping_add(balance.hash);
+        let mut left = setting("SOAK_BARRIERS", 40_000);
+        // A queue gives up the barrier if its first few are all slow. A new one then takes over.
+        while left > 0 {
+            left = left.saturating_sub(soak_one_queue(mode, left));
         }
-
-        assert_eq!(total, Balance::default(), "with SOAK_SEED={seed}");
-        assert!(queue.is_empty());
-        println!("{:?}", queue.stats());
     });
+}
+
+/// Returns how many barriers it has passed.
+fn soak_one_queue(mode: Mode, barriers: u64) -> u64 {
+    let seed = setting("SOAK_SEED", 1);
+    let threads = 2 * thread::available_parallelism().map_or(2, NonZero::get) as u64 + 1;
+    let queue = mode.builder().block_capacity(8).build();
+    assert!(
+        queue.has_process_barrier(),
+        "this system refuses the barrier"
+    );
+
+    let mut total = Balance::default();
+    let turns = |index| take_turns(&queue, seed << 16 | index, barriers);
+    for balance in support::concurrently(0..threads, turns) {
+        total.count += balance.count;
+        total.hash = total.hash.wrapping_add(balance.hash);
+    }
+
+    assert_eq!(total, Balance::default(), "with SOAK_SEED={seed}");
+    assert!(queue.is_empty());
+    let stats = queue.stats();
+    println!("{stats:?}");
+    assert!(stats.barriers > 0, "the first barrier has failed");
+    stats.barriers
 }
