@@ -7,10 +7,11 @@ With words, it applies only the faults whose name has one of them. `--by 'loom q
 only the tests of that check whose name has that word.
 
 Exits with 1 if there is a surprise: a fault survives that faults.py gives no reason for, one is caught
-that it gives a reason for, or one does not build.
+that it gives a reason for, or one cannot be tried.
 """
 
 import argparse
+import fcntl
 import os
 import re
 import shutil
@@ -18,6 +19,7 @@ import signal
 import subprocess
 import sys
 from dataclasses import dataclass
+from enum import Enum
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from queue import SimpleQueue
@@ -38,6 +40,12 @@ class MutateError(Exception):
     """A trial has shown nothing."""
 
 
+class Ending(Enum):
+    PASSED = "passed"
+    FAILED = "failed"
+    TIMED_OUT = "timed out"
+
+
 @dataclass(frozen=True)
 class Trial:
     """The tests of `checks` whose name has `word`, with a fault or with none."""
@@ -53,6 +61,11 @@ class Scratch:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         folder.mkdir(parents=True, exist_ok=True)
+        self.lock = (folder / "lock").open("w")
+        try:
+            fcntl.flock(self.lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise MutateError(f"another run is using {folder}") from None
         ignore = shutil.ignore_patterns("target", "corpus", "artifacts")
         for name in FOLDERS:
             shutil.rmtree(folder / name, ignore_errors=True)
@@ -86,22 +99,26 @@ class Scratch:
                 tests.sort(key=trial.fault.distance_to)
             count += len(tests)
             for test in tests:
-                if not self.passes(program, test):
-                    return f"{check.name}: {test}"
-        if count == 0 and trial.fault is None:
+                if (ending := self.run_test(program, test)) is not Ending.PASSED:
+                    return f"{check.name}: {test} {ending.value}"
+        if count == 0:
             raise MutateError("no test has such a name")
         return None
 
     def build(self, check: Check) -> Path:
         """Returns the check's test program. A fault that does not compile has shown nothing."""
         command = ["cargo", *check.cargo.split(), "--no-run", "--color=never"]
-        built = subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
+        # A folder of build products that two copies shared could give one the other's program.
+        environment = {**os.environ, "CARGO_TARGET_DIR": "target"}
+        built = subprocess.run(
+            command, cwd=self.folder, env=environment, capture_output=True, text=True
+        )
         program = re.search(r"Executable .* \((.*)\)", built.stderr)
         if built.returncode != 0 or not program:
             raise MutateError(f"{check.name} does not build:\n{built.stderr}")
         return self.folder / program[1]
 
-    def passes(self, program: Path, test: str) -> bool:
+    def run_test(self, program: Path, test: str) -> Ending:
         """Runs one test in its own process, since a failure under loom often aborts."""
         with subprocess.Popen(
             [program, "--exact", test],
@@ -112,10 +129,10 @@ class Scratch:
             start_new_session=True,
         ) as process:
             try:
-                return process.wait(TIME_LIMIT_S) == 0
+                return Ending.FAILED if process.wait(TIME_LIMIT_S) else Ending.PASSED
             except subprocess.TimeoutExpired:
                 os.killpg(process.pid, signal.SIGKILL)
-                return False
+                return Ending.TIMED_OUT
 
 
 def plan(faults: list[Fault], by: str) -> list[Trial]:
@@ -155,7 +172,7 @@ def count_surprises(trials: list[Trial], jobs: int) -> int:
                 print(f"| {name} | {verdict(caught, reason)} |", flush=True)
             except MutateError as error:
                 surprises += 1
-                print(f"| {name} | DOES NOT BUILD |", flush=True)
+                print(f"| {name} | NOT TRIED |", flush=True)
                 print(error, file=sys.stderr)
     return surprises
 
