@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs the benchmarks, and turns a run into docs/performance.md and docs/performance.svg."""
+"""Runs the benchmarks, and writes their figures into docs/performance.md, its chart and the README."""
 
 from __future__ import annotations
 
@@ -12,30 +12,37 @@ from pathlib import Path
 from reporting import chart, results, runner, tables
 from reporting.programs import ROOT, ReportError
 
-DOCS = ROOT / "docs"
-PAGE, CHART = "performance.md", "performance.svg"
+README, PAGE, CHART = "README.md", "docs/performance.md", "docs/performance.svg"
 BEGIN = "<!-- begin: written by benches/report.py -->"
 END = "<!-- end: written by benches/report.py -->"
 
 
+def with_regions(page: str, contents: list[str]) -> str:
+    """The text of a page, with its marked regions replaced."""
+    kept = re.split(f"{BEGIN}.*?{END}", (ROOT / page).read_text(encoding="utf-8"), flags=re.DOTALL)
+    if len(kept) != len(contents) + 1:
+        raise ReportError(f"{page} needs {len(contents)} regions from {BEGIN} to {END}")
+    regions = [f"{BEGIN}\n\n{content}\n\n{END}" for content in contents]
+    return "".join(text + region for text, region in zip(kept, [*regions, ""], strict=True))
+
+
 def render(run: results.Run, into: Path) -> None:
-    """Writes the page, with its two marked regions replaced, and the chart."""
-    kept = re.split(f"{BEGIN}.*?{END}", (DOCS / PAGE).read_text(encoding="utf-8"), flags=re.DOTALL)
-    regions = [f"{BEGIN}\n\n{part(run)}\n\n{END}" for part in (tables.summary, tables.probes)]
-    if len(kept) != len(regions) + 1:
-        raise ReportError(f"{DOCS / PAGE} needs two regions from {BEGIN} to {END}")
-    page = "".join(text + region for text, region in zip(kept, [*regions, ""], strict=True))
-    picture = chart.draw(run)
-    (into / PAGE).write_text(page, encoding="utf-8")
-    (into / CHART).write_text(picture, encoding="utf-8")
-    print(f"Wrote {into / PAGE} and {into / CHART}")
+    files = {
+        README: with_regions(README, [tables.headlines(run)]),
+        PAGE: with_regions(PAGE, [tables.summary(run), tables.probes(run)]),
+        CHART: chart.draw(run),
+    }
+    for name, text in files.items():
+        (into / name).parent.mkdir(exist_ok=True)
+        (into / name).write_text(text, encoding="utf-8")
+        print(f"Wrote {into / name}")
 
 
 def full_run(passes: int | None, *, tiny: bool) -> None:
     """Runs everything and renders what worked. A tiny run stays in its own folder."""
     folder = runner.folder("smoke" if tiny else "last-run")
     failed = runner.run_all(folder, passes, tiny=tiny)
-    render(results.load(folder), folder if tiny else DOCS)
+    render(results.load(folder), folder if tiny else ROOT)
     if tiny:
         print("The sizes were tiny, so the figures mean nothing.")
     if failed:
@@ -53,7 +60,7 @@ def main() -> None:
     parser.add_argument("--bench", default="queues", help="the target of `try` (default: queues)")
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("run", help="run the benchmarks, then render")
-    commands.add_parser("render", help="rewrite the page and the chart from the last `run`")
+    commands.add_parser("render", help="rewrite the figures and the chart from the last `run`")
     commands.add_parser("smoke", help="`run` on tiny sizes, as a test; writes no docs")
     some = commands.add_parser("try", help="run some rows and print their ratios; writes no docs")
     some.add_argument("filter", help="a regular expression over ids, such as '^burst-4096/'")
@@ -66,7 +73,7 @@ def main() -> None:
             passes = args.passes or runner.PASSES
             show(runner.run_some(args.bench, args.filter, passes, args.options))
         elif args.command == "render":
-            render(results.load(runner.folder("last-run")), DOCS)
+            render(results.load(runner.folder("last-run")), ROOT)
         else:
             full_run(args.passes, tiny=args.command == "smoke")
     except (ReportError, subprocess.SubprocessError, OSError, re.error) as error:

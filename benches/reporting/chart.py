@@ -1,39 +1,25 @@
-"""A run as an SVG chart: a bar for each of a few workloads, against its best peer."""
+"""A run as an SVG chart in two parts, each with one rule for what its bars are measured against."""
 
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from html import escape
 
-from .results import Match, Run
+from . import highlights
+from .highlights import Highlight
+from .results import Ratio, Run
 
-TITLE = "Throughput of pending-queue over a sequential loop, and over the best peer for each job"
-WIDTH = 860
+TITLE = "Our speed over crossbeam-deque's for the queue, and over the best peer's for whole jobs"
+KEY = "Whiskers run from the worst pass to the best. A grey bar is a tie: its whiskers include 1×."
+WIDTH = 820
 MARGIN = 24
-TOP = 76
-ROW = 40
-AXIS_LEFT, AXIS_RIGHT = 320, 650
-
-# A row's name without its thread count, what a reader would call it, and a detail.
-AGAINST_A_LOOP = [
-    ("sum", "Sum of a tree, with no cut-off", "depth-first, cheap nodes"),
-    ("paths-grid", "Shortest paths on a grid", "best-first"),
-]
-AGAINST_A_PEER = [
-    ("ida", "IDA* on the 15-puzzle", "depth-first"),
-    ("uts-t1", "Unbalanced Tree Search", "depth-first, tree T1"),
-    ("grid-4000x4000", "Breadth-first search", "4,000 by 4,000 grid"),
-    ("paxos-bfs", "Model checking Paxos", "breadth-first, with fingerprints, all cores"),
-    ("producer-thief", "One producer, one consumer", "FIFO, 2 threads"),
-    ("burst-4096", "Push, then pop", "FIFO, 4,096 items, 1 thread"),
-    ("batch-256", "Push and pop in batches", "FIFO, 256 items, 1 thread"),
-]
-# A peer's crate, by the first word of its entry's name, where the two differ.
-PEERS = {"crossbeam": "crossbeam-deque", "mutex": "Mutex<VecDeque>"}
-PEERS |= {"vec": "a loop on a Vec", "sequential": "a sequential loop"}
+ROW = 36
+# The room above and below the rows of a part, and that for the key.
+HEAD, FOOT, KEY_ROOM = 66, 26, 50
+AXIS_LEFT, AXIS_RIGHT = 290, 650
+# Both parts have one logarithmic axis, between these powers of two. A longer bar ends in a point.
+LOWEST, HIGHEST = -2, 3
 
 # The chart brings its own background, so it is legible on any page. These colours, from Okabe and
 # Ito's set for colour-blind readers, suit both of its themes.
@@ -41,7 +27,7 @@ FASTER, SLOWER, TIED = "#3d9bd4", "#d55e00", "#8c8c8c"
 STYLE = """
 text { font: 13px system-ui, sans-serif; fill: #1f2328 }
 .ratio { font-weight: 600 }
-.title { font-size: 16px; font-weight: 600 }
+.heading { font-size: 16px; font-weight: 600 }
 .faint { font-size: 12px; fill: #59636e }
 .page { fill: #ffffff; stroke: #d1d9e0 }
 .grid { stroke: #d1d9e0 }
@@ -56,79 +42,71 @@ text { font: 13px system-ui, sans-serif; fill: #1f2328 }
 """
 
 
-@dataclass(frozen=True)
-class Bar:
-    title: str
-    detail: str
-    match: Match
-
-
 def draw(run: Run) -> str:
-    bars = list(_choose(run))
-    height = TOP + ROW * len(bars) + 76
-    key = "Whiskers run from the worst pass to the best. A grey bar is a tie: they include 1×."
-    parts = [
+    queue = highlights.against_crossbeam(run)
+    jobs = highlights.against_best_peers(run)
+    second_top = _height(queue)
+    height = second_top + _height(jobs) + KEY_ROOM
+    shapes = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" '
         f'viewBox="0 0 {WIDTH} {height}" role="img">',
         f"<title>{TITLE}</title>",
         f"<style>{STYLE}</style>",
         f'<rect class="page" x="0.5" y="0.5" width="{WIDTH - 1}" height="{height - 1}" rx="6"/>',
-        _text(MARGIN, 34, TITLE, "title"),
-        *_bars(bars),
-        _text(MARGIN, height - 32, key, "faint"),
+        *_part(0, "The queue, against crossbeam-deque at its best", queue, names_peers=False),
+        *_part(second_top, "Whole jobs, against the best peer for each", jobs, names_peers=True),
+        _text(MARGIN, height - 32, KEY, "faint"),
         _text(MARGIN, height - 15, run.setting["processor"], "faint"),
     ]
-    return "\n".join([*parts, "</svg>\n"])
+    return "\n".join([*shapes, "</svg>\n"])
 
 
-def _choose(run: Run) -> Iterator[Bar]:
-    """Each workload on its most threads, and the run's worst loss if that is another row."""
-    peers, loops = run.matches(), run.limit_matches()
-    worst = min(peers.values(), key=lambda match: match.ratio.median, default=None)
-    wanted = [(loops, each) for each in AGAINST_A_LOOP] + [(peers, each) for each in AGAINST_A_PEER]
-    for matches, (family, title, detail) in wanted:
-        named = (re.fullmatch(rf"{family}(?:-(\d+)t)?", workload) for workload in matches)
-        by_threads = {int(name[1] or 0): matches[name[0]] for name in named if name}
-        if by_threads:
-            threads = max(by_threads)
-            match = by_threads[threads]
-            yield Bar(title, f"{detail}, {threads} threads" if threads else detail, match)
-            worst = None if match is worst else worst
-    if worst and worst.ratio.median < 1:
-        yield Bar("Our worst result of all", worst.workload, worst)
+def _height(rows: list[Highlight]) -> int:
+    return HEAD + ROW * len(rows) + FOOT
 
 
-def _bars(bars: list[Bar]) -> Iterator[str]:
-    """Bars on a logarithmic axis, which start at 1, so that a loss points to the left."""
-    ratios = [bar.match.ratio for bar in bars]
-    low = math.floor(math.log2(min([0.5, *(ratio.low for ratio in ratios)])))
-    high = math.ceil(math.log2(max([2, *(ratio.high for ratio in ratios)])))
-    bottom = TOP + ROW * len(bars)
+def _part(top: int, heading: str, rows: list[Highlight], *, names_peers: bool) -> Iterator[str]:
+    yield _text(MARGIN, top + 34, heading, "heading")
+    yield from _axis(top + HEAD, top + HEAD + ROW * len(rows))
+    for index, row in enumerate(rows):
+        y = top + HEAD + ROW * (index + 0.5)
+        ratio = row.match.ratio
+        yield _text(MARGIN, y - 2, row.title) + _text(MARGIN, y + 12, row.detail, "faint")
+        yield from _bar(y, ratio)
+        label = _place(max(ratio.high, 1)) + 8
+        yield _text(label, y + 4, f"{ratio.median:.2f}×", "ratio")
+        if names_peers:
+            yield _text(label + 50, y + 4, highlights.peer_name(row.match.peer))
 
-    def place(ratio: float) -> float:
-        return AXIS_LEFT + (AXIS_RIGHT - AXIS_LEFT) * (math.log2(ratio) - low) / (high - low)
 
-    yield _text(place(1) - 8, TOP - 8, "← slower", "faint", "end")
-    yield _text(place(1) + 8, TOP - 8, "faster →", "faint")
-    for power in range(low, high + 1):
-        x = place(2**power)
-        yield _line(x, TOP, x, bottom, "grid" if power else "mark")
+def _axis(top: float, bottom: float) -> Iterator[str]:
+    yield _text(_place(1) - 8, top - 8, "← we are slower", "faint", "end")
+    yield _text(_place(1) + 8, top - 8, "we are faster →", "faint")
+    for power in range(LOWEST, HIGHEST + 1):
+        x = _place(2**power)
+        yield _line(x, top, x, bottom, "grid" if power else "mark")
         yield _text(x, bottom + 16, f"{2**power:g}×", "faint", "middle")
-    for index, (bar, ratio) in enumerate(zip(bars, ratios, strict=True)):
-        y = TOP + ROW * (index + 0.5)
-        yield _text(MARGIN, y - 2, bar.title) + _text(MARGIN, y + 13, bar.detail, "faint")
-        start, end = sorted([place(1), place(ratio.median)])
-        colour = FASTER if ratio.low > 1 else SLOWER if ratio.high < 1 else TIED
-        size = f'width="{max(end - start, 1):.1f}" height="18"'
-        yield f'<rect x="{start:.1f}" y="{y - 9:.1f}" {size} fill="{colour}"/>'
-        left, right = place(ratio.low), place(ratio.high)
+
+
+def _bar(y: float, ratio: Ratio) -> Iterator[str]:
+    """It starts at 1, so that a loss points to the left."""
+    start, end = _place(1), _place(ratio.median)
+    is_off_the_axis = not LOWEST <= math.log2(ratio.median) <= HIGHEST
+    tip = end + math.copysign(10, end - start) if is_off_the_axis else end
+    outline = (
+        f"M{start:.1f} {y - 9:.1f}H{end:.1f}L{tip:.1f} {y:.1f}L{end:.1f} {y + 9:.1f}H{start:.1f}Z"
+    )
+    colour = FASTER if ratio.low > 1 else SLOWER if ratio.high < 1 else TIED
+    yield f'<path d="{outline}" fill="{colour}"/>'
+    left, right = _place(ratio.low), _place(ratio.high)
+    if left < right:
         yield _line(left, y, right, y, "mark")
         yield from (_line(x, y - 3, x, y + 3, "mark") for x in (left, right))
-        label = max(right, place(1)) + 8
-        yield _text(label, y + 4, f"{ratio.median:.2f}×", "ratio")
-        peer = bar.match.peer.partition("-")[0]
-        name = "rayon, cut off" if "-cut-" in bar.match.peer else PEERS.get(peer, peer)
-        yield _text(label + 52, y + 4, name)
+
+
+def _place(ratio: float) -> float:
+    power = min(max(math.log2(ratio), LOWEST), HIGHEST)
+    return AXIS_LEFT + (AXIS_RIGHT - AXIS_LEFT) * (power - LOWEST) / (HIGHEST - LOWEST)
 
 
 def _text(x: float, y: float, text: str, kind: str = "", anchor: str = "start") -> str:

@@ -10,7 +10,9 @@ from statistics import median
 from .programs import ReportError
 
 # Entries that have no synchronisation, and so are a limit rather than a peer.
-LIMITS = ("vec", "vecdeque", "sequential", "binary-heap")
+LOOPS = ("vec", "vecdeque", "sequential")
+HEAP = "binary-heap"
+LIMITS = (*LOOPS, HEAP)
 
 
 @dataclass(frozen=True)
@@ -50,10 +52,10 @@ class Row(dict[str, Time]):
         return next((name for name in self if name.startswith("pending-")), None)
 
     @property
-    def limit(self) -> str | None:
-        """The fastest entry that has no synchronisation."""
-        limits = (name for name in self if name in LIMITS)
-        return min(limits, key=lambda name: self[name].median, default=None)
+    def loop(self) -> str | None:
+        """The fastest plain loop, other than the one on a heap."""
+        loops = (name for name in self if name in LOOPS)
+        return min(loops, key=lambda name: self[name].median, default=None)
 
     def best_peer(self, ours: str, prefix: str = "") -> str | None:
         """The peer, of those whose names start so, against which the entry `ours` does worst."""
@@ -64,7 +66,7 @@ class Row(dict[str, Time]):
 
 @dataclass(frozen=True)
 class Match:
-    """One of our entries against the best peer of its row, or against its limit."""
+    """One of our entries against the best peer of its row."""
 
     workload: str
     peer: str
@@ -101,20 +103,12 @@ class Run:
                 (value,) = values
                 self.probes.setdefault(probe, {}).setdefault(case, {})[queue] = Figure(value, unit)
 
-    def matches(self) -> dict[str, Match]:
-        """By workload, for each that has both an entry of ours and a peer."""
+    def matches(self, prefix: str = "") -> dict[str, Match]:
+        """By workload, for each that has both an entry of ours and a peer whose name starts so."""
         return {
             workload: Match(workload, peer, row[ours].speed_over(row[peer]))
             for workload, row in self.rows.items()
-            if (ours := row.ours) and (peer := row.best_peer(ours))
-        }
-
-    def limit_matches(self) -> dict[str, Match]:
-        """The same against each row's limit, a loop on one thread."""
-        return {
-            workload: Match(workload, limit, row[ours].speed_over(row[limit]))
-            for workload, row in self.rows.items()
-            if (ours := row.ours) and (limit := row.limit)
+            if (ours := row.ours) and (peer := row.best_peer(ours, prefix))
         }
 
 

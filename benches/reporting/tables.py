@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from .results import Figure, Probe, Ratio, Row, Run
+from . import chart, highlights
+from .highlights import Pick
+from .results import HEAP, Figure, Probe, Ratio, Row, Run
 
 # The probes' headings, in the page's order. A probe that is not here comes last, under its name.
 HEADINGS = {
@@ -18,16 +20,36 @@ HEADINGS = {
     "checkpoint": "Checkpoints: times over a plain search, and bytes for each state",
 }
 COLUMNS = ["workload", "ns", "best peer", "ratio", "range"]
-COLUMNS += ["no barrier", "over crossbeam", "over a loop"]
+COLUMNS += ["no barrier", "over crossbeam", "over a loop", "over a heap"]
 PATHFINDING = "pathfinding"
 PATH_COLUMNS = ["workload", "`pathfinding` takes", "one thread", "range", "all cores", "range"]
 TIME_UNITS = ["ns", "µs", "ms", "s"]
+HEADLINES = [
+    Pick("burst-4096", "a push and a pop, on one thread"),
+    Pick("sum", "summing a tree on all cores, for each node"),
+    Pick("crucible", "`dijkstra` through 1.9 million states, on all cores"),
+    Pick("queries", "10,000 small `astar` searches"),
+    Pick("paxos-bfs", "checking Paxos with fingerprints on all cores, for each state"),
+]
+
+
+def headlines(run: Run) -> str:
+    """The generated region of the README."""
+    rows = []
+    matches = run.matches()
+    for pick in HEADLINES:
+        if found := highlights.on_most_threads(pick, matches):
+            row, peer = run.rows[found.match.workload], found.match.peer
+            ours, theirs = (_time(row[entry].median) for entry in [row.ours or "", peer])
+            rows.append([pick.title, ours, theirs, highlights.peer_name(peer)])
+    figures = table(["wall time of", "ours", "best peer's", "best peer"], rows, numeric=(1, 2))
+    return f"![{chart.TITLE}](docs/performance.svg)\n\n{figures}"
 
 
 def summary(run: Run) -> str:
     """The first generated region of docs/performance.md. The second is `probes`."""
     parts = [
-        "![Our throughput over that of the best peer, or of a sequential loop](performance.svg)",
+        f"![{chart.TITLE}](performance.svg)",
         "## Against the best peer and a sequential loop",
         queues_and_runs(run),
         "## Shortest paths",
@@ -46,7 +68,7 @@ def shortest_paths(run: Run) -> str:
     rows = [
         [
             workload,
-            _scaled(row[PATHFINDING].median, 1000, TIME_UNITS),
+            _time(row[PATHFINDING].median),
             *_over_pathfinding(row, "pending-1t"),
             *_over_pathfinding(row, "pending-queue"),
         ]
@@ -68,9 +90,11 @@ def _ratio(ratio: Ratio) -> list[str]:
 
 def queues_and_runs(run: Run) -> str:
     rows = [
-        [workload, _number(row[ours].median), *_peers(row, ours), _loops(row, ours)]
+        [workload, _number(row[ours].median), *_peers(row, ours), *_loops(row, ours)]
         for workload, row in run.rows.items()
-        if (ours := row.ours) and (row.best_peer(ours) or row.limit) and PATHFINDING not in row
+        if (ours := row.ours)
+        and (row.best_peer(ours) or row.loop or HEAP in row)
+        and PATHFINDING not in row
     ]
     return table(COLUMNS, rows, numeric=(1, *range(3, len(COLUMNS)))) if rows else ""
 
@@ -81,16 +105,13 @@ def _peers(row: Row, ours: str) -> list[str]:
         return [""] * 5
     plain = next((name for name in row if name.endswith("-no-barrier")), None)
     no_barrier = _speed(row, plain, plain and row.best_peer(plain))
-    crossbeam = _speed(row, ours, row.best_peer(ours, "crossbeam-"))
+    crossbeam = _speed(row, ours, row.best_peer(ours, highlights.CROSSBEAM))
     return [peer, *_ratio(row[ours].speed_over(row[peer])), no_barrier, crossbeam]
 
 
-def _loops(row: Row, ours: str) -> str:
-    """Over the fastest loop, and over the one on a `BinaryHeap` if that is another."""
-    fastest = _speed(row, ours, row.limit)
-    if "binary-heap" in row and row.limit != "binary-heap":
-        return f"(heap {_speed(row, ours, 'binary-heap')}) {fastest}"
-    return fastest
+def _loops(row: Row, ours: str) -> list[str]:
+    heap = HEAP if HEAP in row else None
+    return [_speed(row, ours, row.loop), _speed(row, ours, heap)]
 
 
 def _speed(row: Row, ours: str | None, other: str | None) -> str:
@@ -123,10 +144,14 @@ def _probe(name: str, cases: Probe) -> str:
 
 def _figure(found: Figure) -> str:
     if found.unit == "ns":
-        return _scaled(found.value, 1000, TIME_UNITS)
+        return _time(found.value)
     if found.unit == "bytes":
         return _scaled(found.value, 1024, ["B", "KiB", "MiB"])
     return f"{found.value:.2f}×"
+
+
+def _time(nanoseconds: float) -> str:
+    return _scaled(nanoseconds, 1000, TIME_UNITS)
 
 
 def _number(value: float) -> str:
