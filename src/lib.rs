@@ -31,8 +31,7 @@
 //! its pusher did before the push. Once a push returns, any worker can get the item. A thread that
 //! is frozen in a call stops no other's push or pop.
 //!
-//! The crate's `README.md` gives these guarantees in full, with their limits, and its `docs/` folder
-//! has the manual.
+//! The crate's `docs/` folder has the manual, and `docs/design.md` gives the guarantees in full.
 
 mod builder;
 #[cfg(feature = "paths")]
@@ -60,7 +59,7 @@ pub use sync::take_reached;
 pub use worker::{Worker, WorkerId};
 
 /// Runs the snippets of this page as tests.
-#[cfg(doctest)]
+#[cfg(all(doctest, feature = "paths", feature = "search"))]
 #[doc = include_str!("../README.md")]
 struct Readme;
 

@@ -5,7 +5,7 @@ use support::Mode;
 
 /// The item that must not starve.
 const WAITING: u32 = 1;
-/// From the README: one steal in this many is a fair turn.
+/// From docs/design.md: one steal in this many is a fair turn.
 const FAIR_EVERY: u64 = 64;
 
 support::in_every_mode!(
