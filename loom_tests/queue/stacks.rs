@@ -10,6 +10,7 @@ use crate::{Mode, assert_each_once, go};
 
 in_both_modes!(
     owner_and_thief_race_for_the_last_item,
+    a_request_that_came_too_late_strands_no_later_push,
     a_batch_against_a_thief,
     the_owner_steps_up_under_a_thief,
     the_owner_steps_down_to_a_block_that_a_thief_spends,
@@ -38,6 +39,19 @@ fn owner_and_thief_race_for_the_last_item(mode: Mode) {
         stolen.is_some()
     })
     .reached(&[mode.force(), "a stale force"]);
+}
+
+/// A thief that finds nothing leaves the block asked, and a push does not answer.
+fn a_request_that_came_too_late_strands_no_later_push(mode: Mode) {
+    explore(3, [false, true], move || {
+        let (mut owner, [early, mut late]) = stack(mode, 4, 1);
+        let early = go(early, |thief| thief.pop());
+        let (kept, stolen) = (owner.pop_local(), early());
+        assert_eq!(kept.xor(stolen), Some(0));
+        owner.push(1);
+        assert_eq!(late.pop(), Some(1));
+        stolen.is_some()
+    });
 }
 
 fn a_batch_against_a_thief(mode: Mode) {
