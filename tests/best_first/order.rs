@@ -320,6 +320,25 @@ fn no_job_among_equal_keys_starves() {
             assert!(gap <= 2 * 64 * 700, "{gap} with {errands} errands");
         }
     }
-    // A member that loses its core keeps its batch meanwhile, so here it is only that all get turns.
-    assert!(longest_gap(&[7; 700], 0, crews()[2]) < 400_000);
+}
+
+/// A member that loses its core keeps its jobs meanwhile, so no count of the other's starts bounds
+/// a wait. The run ends once every job has had many turns, and hangs if one starves.
+#[test]
+#[cfg_attr(miri, ignore = "it is large")]
+fn no_job_among_equal_keys_starves_on_two_threads() {
+    const JOBS: u32 = 700;
+    const TURNS: u32 = 10;
+    support::watched(|| {
+        let queue = PendingQueue::from_iter((0..JOBS).map(|_| 0));
+        let served = AtomicU32::new(0);
+        let work = |turns: u32, next: &mut Next<u32>| {
+            if turns == TURNS && served.fetch_add(1, Relaxed) + 1 == JOBS {
+                return Break(());
+            }
+            next.push(turns.saturating_add(1));
+            Continue(())
+        };
+        assert_eq!(queue.run_best_first(2, |_| 7, work), Break(()));
+    });
 }
