@@ -18,14 +18,17 @@ const HELD_ROUNDS: u32 = 128;
 
 pub(super) struct Pace<C> {
     size: usize,
+    history_shift: u32,
     lead: Lead<C>,
     dive: Dive<C>,
 }
 
 impl<C: Cost> Pace<C> {
-    pub(super) fn new() -> Self {
+    /// `history_shift` is that of the search's `Sizes`.
+    pub(super) fn new(history_shift: u32) -> Self {
         Self {
             size: 1,
+            history_shift,
             lead: Lead::new(),
             dive: Dive::new(),
         }
@@ -48,7 +51,7 @@ impl<C: Cost> Pace<C> {
             Verdict::Hold => self.size,
             Verdict::Grow => self.size + self.size / 4 + 1,
         };
-        let affordable = self.dive.affordable(findings.expansions);
+        let affordable = (self.dive).affordable(findings.expansions >> self.history_shift);
         self.size = wanted.min(affordable).min(most).max(1);
         self.size
     }
@@ -139,11 +142,11 @@ impl<C: Cost> Dive<C> {
         }
     }
 
-    /// The largest round that a search may risk after `expansions` in all.
+    /// The largest round that a search may risk. `unproved` early expansions are allowed anyway, so
+    /// that a search can begin that has proved nothing yet.
     #[inline]
-    fn affordable(&self, expansions: u64) -> usize {
-        // The second term lets a search begin that has proved nothing yet.
-        let allowed = self.proved / 4 + expansions / 64;
+    fn affordable(&self, unproved: u64) -> usize {
+        let allowed = self.proved / 4 + unproved;
         // A dive takes many rounds, so each gets only a part of what is left.
         1 + (allowed.saturating_sub(self.at_risk) / 4) as usize
     }
@@ -156,7 +159,7 @@ fn rounds_grow_again_after_a_total_that_the_search_never_reaches() {
         cost: total,
         index: 0,
     };
-    let mut pace = Pace::new();
+    let mut pace = Pace::new(6);
     let mut findings = Findings::<(), u32>::new();
     let mut size = 1;
     for round in 0..1000 {

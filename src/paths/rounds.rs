@@ -108,7 +108,7 @@ impl<'p, P: Problem> Rounds<'p, P> {
         Self {
             explorer: Explorer::new(problem, limits),
             clock: Clock::new(limits),
-            pace: Pace::new(),
+            pace: Pace::new(limits.sizes.history_shift),
             arrivals: Vec::new(),
         }
     }

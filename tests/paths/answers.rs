@@ -1,8 +1,8 @@
 //! Right answers, and how much work they take.
 
 use std::hash::{Hash, Hasher};
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use pending_queue::paths::{self, PathSearch};
 use support::input::check_seeds;
@@ -18,6 +18,7 @@ fn every_search_agrees_with_the_reference_on_random_graphs() {
         "a goal that costs too much",
         "too many states",
         "a second thread",
+        "a second thread in astar",
         "idastar",
     ];
     check_seeds(2500, 2500, &expected, support::paths::check);
@@ -86,6 +87,30 @@ fn a_large_space_is_reached_on_any_number_of_threads() {
         }
         assert_eq!(all.path(&(299, 299)).unwrap().len(), 300);
     }
+}
+
+/// Node 0 leads to every other at ten times its number. One of those leads on to a goal for 1 more,
+/// and the next is a goal itself. So a batch that has both comes to the dearer goal first.
+#[test]
+fn the_first_goal_found_does_not_end_the_search() {
+    const NODES: u32 = 20_000;
+    let saw_dearer_goal = AtomicBool::new(false);
+    for threads in [1, 3] {
+        for fork in 15_000..15_004 {
+            let steps = |&node: &u32| match node {
+                0 => Vec::from_iter((1..NODES).map(|to| (to, 10 * to))),
+                _ => Vec::from_iter((node == fork).then_some((NODES, 1))),
+            };
+            let is_goal = |&node: &u32| {
+                saw_dearer_goal.fetch_or(node == fork + 1, Relaxed);
+                node == fork + 1 || node == NODES
+            };
+            let search = PathSearch::new([0]).threads(threads);
+            let cheapest = (vec![0, fork, NODES], 10 * fork + 1);
+            assert_eq!(search.dijkstra(steps, is_goal), Ok(Some(cheapest)));
+        }
+    }
+    assert!(saw_dearer_goal.into_inner(), "no batch had both");
 }
 
 /// The calls of `successors` in an A* search from 0, whose answer must be `cost`.

@@ -254,6 +254,7 @@ where
         let is_goal = |state: &State<M>| graph.is_goal[state.node];
 
         let by_astar = search().astar(steps, estimate, is_goal);
+        let astar_had_help = self.had_help.load(Relaxed);
         if self.case.threads == 1 {
             assert_eq!(search().astar(steps, estimate, is_goal), by_astar);
         }
@@ -267,6 +268,7 @@ where
                 by_bfs.map(|it| it.map(with_length)),
             ),
         ]);
+        reached.extend(astar_had_help.then_some("a second thread in astar"));
         if graph.edges.len() <= FEW_NODES {
             match search().idastar(steps, estimate, is_goal) {
                 Err(Stopped::MaxStates) => assert!(self.case.max_states < usize::MAX),
