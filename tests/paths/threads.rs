@@ -101,3 +101,29 @@ fn slow_rounds_are_shared_even_if_they_have_fewer_nodes_than_there_are_threads()
     let search = search.stop_when(|| had_help.load(Relaxed));
     assert_eq!(search.bfs(successors, |_| false), Err(Stopped::Requested));
 }
+
+/// A quick batch runs ahead to the goal. The last node before it then leads to much slow work that is
+/// cheaper, so the states are dealt to the threads while the goal is known.
+#[test]
+fn a_goal_that_was_found_before_the_threads_started_keeps_its_path() {
+    const GOAL: u32 = 1000;
+    const DEAR: u32 = 1_000_000;
+    for fork in 600..604 {
+        let steps = |&node: &u32| match node {
+            0 => {
+                let near = (1..=fork).map(|to| (to, to));
+                let beyond = (GOAL + 1..6000).map(|to| (to, 2 * DEAR));
+                Vec::from_iter(near.chain([(GOAL, DEAR)]).chain(beyond))
+            }
+            10_000.. => {
+                thread::sleep(Duration::from_micros(20));
+                Vec::new()
+            }
+            _ if node == fork => Vec::from_iter((10_000..11_000).map(|to| (to, to))),
+            _ => Vec::new(),
+        };
+        let search = PathSearch::new([0]).threads(3);
+        let found = search.dijkstra(steps, |&node| node == GOAL);
+        assert_eq!(found, Ok(Some((vec![0, GOAL], DEAR))));
+    }
+}
