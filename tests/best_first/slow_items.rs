@@ -12,6 +12,9 @@ use support::crew_of_two_on_the_caller;
 
 use crate::GO_ON;
 
+/// A member notices that its items have turned slow within this many.
+const NOTICED_WITHIN: u64 = 16;
+
 #[test]
 fn a_few_slow_items_on_one_thread_start_in_exact_order() {
     let queue = PendingQueue::from_iter((0..7).map(|n| n * 3 % 7));
@@ -46,7 +49,10 @@ fn a_batch_that_turns_slow_is_left_within_16_items() {
         };
         let report = crew_of_two_on_the_caller(&queue).run_best_first(|_| 0, |&key| key, work);
         let slow = report.states[0] - quick;
-        assert!((1..=16).contains(&slow), "{slow} slow items after {quick}");
+        assert!(
+            (1..=NOTICED_WITHIN).contains(&slow),
+            "{slow} slow items after {quick}"
+        );
     }
 }
 
@@ -70,7 +76,10 @@ fn slow_items_after(quick: u64, children: usize, linger: Duration) {
         } else if slow.contains(&item) {
             let mut waiting = waiting.lock().unwrap();
             waiting.remove(&item);
-            overtaken.fetch_add(waiting.range(..item).count(), Relaxed);
+            // Until a member has noticed that its items are slow, its order is as loose as ever.
+            if *count >= NOTICED_WITHIN {
+                overtaken.fetch_add(waiting.range(..item).count(), Relaxed);
+            }
             drop(waiting);
             thread::sleep(Duration::from_millis(2));
             *count += 1;
@@ -85,7 +94,8 @@ fn slow_items_after(quick: u64, children: usize, linger: Duration) {
         counts.iter().all(|&count| count < SLOW / 2),
         "{case:?}: {counts:?}"
     );
-    let mean = overtaken.into_inner() as u64 / SLOW;
+    let counted = counts.iter().map(|it| it.saturating_sub(NOTICED_WITHIN));
+    let mean = overtaken.into_inner() as u64 / counted.sum::<u64>();
     assert!(
         mean <= 16,
         "{case:?}: an item started ahead of {mean} better ones"
