@@ -120,7 +120,10 @@ fn short_lived_workers_add_no_memory_and_no_lane(mode: Mode) {
         let mut worker = queue.worker();
         lanes.insert(worker.id());
         worker.extend([id, id]);
-        assert_eq!([worker.pop(), resident.pop()], [Some(id); 2]);
+        assert_eq!(worker.pop(), Some(id));
+        // To steal from a worker that is still there takes a barrier, which can be slow.
+        let _still_there = (id % 32 == 0).then_some(worker);
+        assert_eq!(resident.pop(), Some(id));
     }
     meter.assert_at_most(MIB / 4);
     assert_eq!(lanes.len(), 1);
