@@ -28,8 +28,6 @@ else
     RUSTFLAGS+=" --cfg=sanitize_thread"
 fi
 export CARGO_PROFILE_TEST_DEBUG=line-tables-only
-# On a crowded host a barrier takes a millisecond, and `cargo test` has made the full soak.
-export SOAK_BARRIERS=${SOAK_BARRIERS:-10000}
 
 # run SUPPRESSIONS [ARGUMENTS FOR THE TESTS]. Naming the target keeps the flags away from build
 # scripts. Only the queue and its tests are worth the time to optimise.
