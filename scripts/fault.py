@@ -19,6 +19,8 @@ class Fault:
     def distance_to(self, test: str) -> int:
         """A guess from a test's name: the lower, the likelier that the test catches this fault."""
         hints = [self.file.stem, self.file.parent.name, self.name.partition(":")[0]]
+        # loom's tests of reclamation are quick, and catch faults of many files.
+        hints.append("memory::")
         return next((rank for rank, hint in enumerate(hints) if hint in test), len(hints))
 
 

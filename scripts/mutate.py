@@ -94,8 +94,6 @@ class Scratch:
             tests: list[str] = re.findall(r"^(.*): test$", listing, re.MULTILINE)
             tests = [test for test in tests if trial.word in test]
             if trial.fault:
-                # After those that are named like the fault, loom's quick tests of reclamation.
-                tests.sort(key=lambda test: not test.startswith("memory"))
                 tests.sort(key=trial.fault.distance_to)
             count += len(tests)
             for test in tests:

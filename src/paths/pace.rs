@@ -18,29 +18,28 @@ const HELD_ROUNDS: u32 = 128;
 
 pub(super) struct Pace<C> {
     size: usize,
-    history_shift: u32,
     lead: Lead<C>,
     dive: Dive<C>,
 }
 
 impl<C: Cost> Pace<C> {
-    /// `history_shift` is that of the search's `Sizes`.
-    pub(super) fn new(history_shift: u32) -> Self {
+    pub(super) fn new() -> Self {
         Self {
             size: 1,
-            history_shift,
             lead: Lead::new(),
             dive: Dive::new(),
         }
     }
 
     /// The size of the next round, from 1 to `most`. `first` comes before all else that waits.
+    /// A dive may waste `unproved` expansions, even if early ones have never been of use.
     #[inline]
     pub(super) fn next<N>(
         &mut self,
         first: Entry<C>,
         findings: &mut Findings<N, C>,
         most: usize,
+        unproved: u64,
     ) -> usize {
         let Some(round) = findings.round.take().filter(|_| most > 1) else {
             return 1;
@@ -51,7 +50,7 @@ impl<C: Cost> Pace<C> {
             Verdict::Hold => self.size,
             Verdict::Grow => self.size + self.size / 4 + 1,
         };
-        let affordable = (self.dive).affordable(findings.expansions >> self.history_shift);
+        let affordable = self.dive.affordable(unproved);
         self.size = wanted.min(affordable).min(most).max(1);
         self.size
     }
@@ -159,13 +158,14 @@ fn rounds_grow_again_after_a_total_that_the_search_never_reaches() {
         cost: total,
         index: 0,
     };
-    let mut pace = Pace::new(6);
+    let mut pace = Pace::new();
     let mut findings = Findings::<(), u32>::new();
     let mut size = 1;
     for round in 0..1000 {
         findings.expansions += size as u64;
         findings.note_taken(entry(if round == 500 { 1_000_000 } else { round }), size);
-        size = pace.next(entry(round + 1), &mut findings, 100);
+        let unproved = findings.expansions >> 6;
+        size = pace.next(entry(round + 1), &mut findings, 100, unproved);
     }
     assert_eq!(size, 100);
 }

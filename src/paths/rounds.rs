@@ -108,7 +108,7 @@ impl<'p, P: Problem> Rounds<'p, P> {
         Self {
             explorer: Explorer::new(problem, limits),
             clock: Clock::new(limits),
-            pace: Pace::new(limits.sizes.history_shift),
+            pace: Pace::new(),
             arrivals: Vec::new(),
         }
     }
@@ -182,6 +182,6 @@ impl<'p, P: Problem> Rounds<'p, P> {
             findings.note_taken(first, 1);
         }
         let most = most.min(waiting >> sizes.frontier_shift);
-        self.pace.next(first, findings, most)
+        self.pace.next(first, findings, most, by_history as u64)
     }
 }
