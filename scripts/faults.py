@@ -114,7 +114,7 @@ EDITS = [
     Edit("slow barriers add up over quick ones", "src/raw/barrier.rs",
          "self.slow.store(0, Relaxed);", ""),
     Edit("slow barriers outweigh many quick ones", "src/raw/barrier.rs",
-         "self.quick.increment();", ""),
+         "QUICK.increment();", ""),
     Edit("slow barriers that overlap all count", "src/raw/barrier.rs",
          "self.note_time(slow_before,", "self.note_time(self.slow.load(Relaxed).max(slow_before),"),
     Edit("the system call is not made", "src/sync/process_barrier.rs",

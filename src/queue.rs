@@ -162,7 +162,8 @@ impl<T: Send> PendingQueue<T> {
     ///
     /// It is `false` if the builder turned the barrier off, if the system has none or refused it,
     /// and once a barrier has failed. It also becomes so after several in a row have each taken over a
-    /// millisecond, as in some sandboxes. Each quick one before them makes that row longer.
+    /// millisecond, as in some sandboxes. Each quick one that any queue of the process has
+    /// passed makes that row longer.
     #[must_use]
     pub fn has_process_barrier(&self) -> bool {
         self.raw.shared().barrier.is_usable()

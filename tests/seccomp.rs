@@ -10,7 +10,6 @@
 
 use std::ops::ControlFlow;
 use std::os::unix::process::ExitStatusExt;
-use std::process::{Command, Output};
 use std::sync::Barrier;
 use std::time::Duration;
 use std::{env, thread};
@@ -20,6 +19,7 @@ use seccompiler::{
     BpfProgram, SeccompAction, SeccompCmpArgLen, SeccompCmpOp, SeccompCondition, SeccompFilter,
     SeccompRule,
 };
+use support::child::{in_child, passes_in_child};
 use support::drain;
 
 const REFUSE: SeccompAction = SeccompAction::Errno(libc::EPERM as u32);
@@ -35,28 +35,6 @@ fn filter_matching(rules: Vec<SeccompRule>, action: SeccompAction) {
     let machine = env::consts::ARCH.try_into().unwrap();
     let filter = SeccompFilter::new(calls, SeccompAction::Allow, action, machine).unwrap();
     seccompiler::apply_filter(&BpfProgram::try_from(filter).unwrap()).unwrap();
-}
-
-/// Runs the test called `name` again in a child process, where this runs `body` and gives `None`.
-fn in_child(name: &str, body: fn()) -> Option<Output> {
-    if env::var_os("SECCOMP_CHILD").is_some() {
-        support::watched(body);
-        return None;
-    }
-    let mut child = Command::new(env::current_exe().unwrap());
-    child.args(["--exact", name]).env("SECCOMP_CHILD", "1");
-    Some(child.current_dir(env::temp_dir()).output().unwrap())
-}
-
-fn passes_in_child(name: &str, body: fn()) {
-    if let Some(child) = in_child(name, body) {
-        let report = String::from_utf8_lossy(&child.stdout);
-        assert!(
-            report.contains("ok. 1 passed"),
-            "{}: {report}",
-            child.status
-        );
-    }
 }
 
 /// Steals from a stalled owner, and wakes sleepers: the two things that the barrier is for.

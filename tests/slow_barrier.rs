@@ -1,4 +1,6 @@
 //! A heavy barrier that passes but takes milliseconds, simulated by a clock that the test moves.
+//!
+//! Each test runs in a process of its own, since all of a process's queues share what they learn.
 
 #![cfg(all(target_os = "linux", target_pointer_width = "64", not(miri)))]
 
@@ -7,6 +9,7 @@ use std::time::Duration;
 
 use pending_queue::{PendingQueue, Worker};
 use support::Mode;
+use support::child::passes_in_child;
 
 const SLOW: Duration = Duration::from_millis(3);
 const QUICK: Duration = Duration::from_micros(3);
@@ -67,51 +70,72 @@ fn pass_barrier(queue: &PendingQueue<u8>, takes: Duration) {
 
 #[test]
 fn several_slow_barriers_end_the_reserving() {
-    for mode in [Mode::Barrier, Mode::LifoBarrier] {
-        let queue = mode.queue();
-        (0..8).for_each(|_| pass_barrier(&queue, SLOW));
-        assert!(!queue.has_process_barrier());
-        assert!(!(0..1000).any(|_| steal(&queue, SLOW)));
-    }
+    passes_in_child("several_slow_barriers_end_the_reserving", || {
+        for mode in [Mode::Barrier, Mode::LifoBarrier] {
+            let queue = mode.queue();
+            (0..8).for_each(|_| pass_barrier(&queue, SLOW));
+            assert!(!queue.has_process_barrier());
+            assert!(!(0..1000).any(|_| steal(&queue, SLOW)));
+        }
+    });
 }
 
 #[test]
 fn a_quick_barrier_makes_up_for_the_slow_ones_before_it() {
-    let queue = PendingQueue::new();
-    for quick in 0..10 {
-        (0..8 * quick + 7).for_each(|_| pass_barrier(&queue, SLOW));
-        pass_barrier(&queue, QUICK);
-    }
-    assert!(queue.has_process_barrier());
+    let name = "a_quick_barrier_makes_up_for_the_slow_ones_before_it";
+    passes_in_child(name, || {
+        let queue = PendingQueue::new();
+        for quick in 0..10 {
+            (0..8 * quick + 7).for_each(|_| pass_barrier(&queue, SLOW));
+            pass_barrier(&queue, QUICK);
+        }
+        assert!(queue.has_process_barrier());
+    });
 }
 
 /// As when more threads than cores keep losing theirs in the call.
 #[test]
 fn a_queue_that_has_passed_quick_barriers_bears_a_longer_row_of_slow_ones() {
-    let queue = PendingQueue::new();
-    (0..4).for_each(|_| pass_barrier(&queue, QUICK));
-    (0..39).for_each(|_| pass_barrier(&queue, SLOW));
-    assert!(queue.has_process_barrier());
-    pass_barrier(&queue, SLOW);
-    assert!(!queue.has_process_barrier());
+    let name = "a_queue_that_has_passed_quick_barriers_bears_a_longer_row_of_slow_ones";
+    passes_in_child(name, || {
+        let queue = PendingQueue::new();
+        (0..4).for_each(|_| pass_barrier(&queue, QUICK));
+        (0..39).for_each(|_| pass_barrier(&queue, SLOW));
+        assert!(queue.has_process_barrier());
+        pass_barrier(&queue, SLOW);
+        assert!(!queue.has_process_barrier());
+    });
+}
+
+#[test]
+fn a_new_queue_knows_of_the_quick_barriers_of_others() {
+    passes_in_child("a_new_queue_knows_of_the_quick_barriers_of_others", || {
+        let earlier = PendingQueue::new();
+        (0..4).for_each(|_| pass_barrier(&earlier, QUICK));
+        let queue = PendingQueue::new();
+        (0..39).for_each(|_| pass_barrier(&queue, SLOW));
+        assert!(queue.has_process_barrier());
+    });
 }
 
 #[test]
 fn slow_barriers_that_overlap_count_as_one() {
-    /// Each barrier begins inside the last, as if all waited for one thread that had lost its core.
-    fn overlap(mut thieves: Vec<Worker<u8>>) {
-        let Some(mut thief) = thieves.pop() else {
-            return;
-        };
-        MEANWHILE.set(Some(Box::new(move || overlap(thieves))));
-        thief.pop();
-    }
-    let queue = PendingQueue::new();
-    let _owner = silent_owner(&queue);
-    let thieves = Vec::from_iter((0..20).map(|_| queue.worker()));
-    STEP.set(Some(SLOW));
-    overlap(thieves);
-    STEP.set(None);
-    assert_eq!(queue.stats().barriers, 20);
-    assert!(queue.has_process_barrier());
+    passes_in_child("slow_barriers_that_overlap_count_as_one", || {
+        /// Each barrier begins inside the last, as if all waited for one thread that had lost its core.
+        fn overlap(mut thieves: Vec<Worker<u8>>) {
+            let Some(mut thief) = thieves.pop() else {
+                return;
+            };
+            MEANWHILE.set(Some(Box::new(move || overlap(thieves))));
+            thief.pop();
+        }
+        let queue = PendingQueue::new();
+        let _owner = silent_owner(&queue);
+        let thieves = Vec::from_iter((0..20).map(|_| queue.worker()));
+        STEP.set(Some(SLOW));
+        overlap(thieves);
+        STEP.set(None);
+        assert_eq!(queue.stats().barriers, 20);
+        assert!(queue.has_process_barrier());
+    });
 }

@@ -73,7 +73,7 @@ fn forced_steals_from_stacks_deliver_each_item_once() {
 fn soak(mode: Mode) {
     support::watched(move || {
         let mut left = setting("SOAK_BARRIERS", 40_000);
-        // A queue gives up the barrier if its first few are all slow. A new one then takes over.
+        // A queue gives up the barrier if the process's first few are all slow. A new one then takes over.
         while left > 0 {
             left = left.saturating_sub(soak_one_queue(mode, left));
         }

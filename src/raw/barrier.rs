@@ -13,8 +13,11 @@ use crate::sync::{self, AtomicBool, AtomicU32, CHECKED, Counter, process_barrier
 const SLOW: Duration = Duration::from_millis(1);
 /// Any thread can lose its core in the call, so it takes this many slow ones in a row to give up.
 /// On a crowded machine even such rows are common. But there, unlike in a sandbox, most barriers are
-/// quick. So it takes as many more for each quick one that the queue has ever passed.
+/// quick. So it takes as many more for each quick one that the process has ever passed.
 const SLOW_IN_A_ROW: u64 = 8;
+
+/// The quick barriers of all queues, so that a new queue knows what the system is like.
+static QUICK: Counter = Counter::new();
 
 /// One queue's access to the process-wide barrier.
 pub(crate) struct Barrier {
@@ -24,7 +27,6 @@ pub(crate) struct Barrier {
     given_up: AtomicBool,
     /// The slow barriers since the last quick one. Relaxed throughout, for the same reason.
     slow: AtomicU32,
-    quick: Counter,
     passed: Counter,
     /// Whether a thief has the turn to force. Relaxed throughout: it is only advice to wait a little.
     is_turn_taken: AtomicBool,
@@ -55,7 +57,6 @@ impl Barrier {
             registered: wanted && process_barrier::register(),
             given_up: AtomicBool::new(false),
             slow: AtomicU32::new(0),
-            quick: Counter::new(),
             passed: Counter::new(),
             is_turn_taken: AtomicBool::new(false),
         }
@@ -93,7 +94,7 @@ impl Barrier {
         if passed {
             self.passed.increment();
         } else {
-            self.given_up.store(true, Relaxed);
+            self.give_up();
         }
         passed
     }
@@ -106,19 +107,23 @@ impl Barrier {
         passed
     }
 
-    pub(super) fn note_time(&self, slow_before: u32, took: Duration) {
+    fn note_time(&self, slow_before: u32, took: Duration) {
         if took < SLOW {
             self.slow.store(0, Relaxed);
-            self.quick.increment();
+            QUICK.increment();
             return;
         }
         // The kernel lets barriers through one by one, so one thread that loses its core delays all
         // that overlap with it. The CAS counts those as one.
         let slow = slow_before.saturating_add(1);
         let counted = (self.slow).compare_exchange(slow_before, slow, Relaxed, Relaxed);
-        if counted.is_ok() && u64::from(slow) >= SLOW_IN_A_ROW * (1 + self.quick.get()) {
-            self.given_up.store(true, Relaxed);
+        if counted.is_ok() && u64::from(slow) >= SLOW_IN_A_ROW * (1 + QUICK.get()) {
+            self.give_up();
         }
+    }
+
+    pub(super) fn give_up(&self) {
+        self.given_up.store(true, Relaxed);
     }
 
     /// How many heavy barriers have been passed.

@@ -1,15 +1,10 @@
 //! What follows once a queue has given up a slow barrier.
 
-use std::time::Duration;
-
 use crate::PendingQueue;
 
 fn queue_that_gave_up() -> PendingQueue<u8> {
     let queue = PendingQueue::new();
-    for slow_before in 0..100 {
-        let barrier = &queue.raw.shared().barrier;
-        barrier.note_time(slow_before, Duration::from_secs(1));
-    }
+    queue.raw.shared().barrier.give_up();
     queue
 }
 

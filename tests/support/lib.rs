@@ -1,5 +1,6 @@
 //! What the queue's tests and fuzzers share.
 
+pub mod child;
 pub mod flawed;
 pub mod graph;
 pub mod input;
