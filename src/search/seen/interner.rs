@@ -9,6 +9,9 @@ use crate::storage::hints::Extent;
 /// How many look-ups wait for memory together, at most.
 pub(crate) const LOOK_UPS: usize = 64;
 
+/// How many keys are hashed together when the table is rebuilt.
+const REHASHED_AT_ONCE: usize = 512;
+
 pub(crate) struct Interner<K> {
     table: Table,
     pub(super) keys: Arena<K>,
@@ -75,8 +78,8 @@ impl<K: Eq> Interner<K> {
     #[cold]
     fn grow(&mut self, hash: impl Fn(&K) -> u64) {
         self.table.double();
-        let (mut hashes, mut first) = ([0; LOOK_UPS], 0);
-        for batch in self.keys.chunks().flat_map(|chunk| chunk.chunks(LOOK_UPS)) {
+        let (mut hashes, mut first) = ([0; REHASHED_AT_ONCE], 0);
+        for batch in (self.keys.chunks()).flat_map(|chunk| chunk.chunks(REHASHED_AT_ONCE)) {
             (hashes.iter_mut().zip(batch)).for_each(|(slot, key)| *slot = hash(key));
             self.table.refill(&hashes[..batch.len()], first);
             first += batch.len() as u32;

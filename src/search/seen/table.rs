@@ -9,6 +9,9 @@ use crate::storage::hints::{self, Extent};
 /// Slots come in runs of this many. A probe starts at the front of a run, and seldom leaves it.
 const RUN: usize = 8;
 
+/// A refill prefetches this many hashes ahead. Prefetching them all at once is much slower.
+const REFILL_AHEAD: usize = 32;
+
 pub(super) const NO_GUESS: u32 = u32::MAX;
 
 /// An empty slot.
@@ -48,10 +51,14 @@ impl Table {
 
     /// Adds the indices from `first` on, which have these hashes and are known to be absent.
     pub(super) fn refill(&mut self, hashes: &[u64], first: u32) {
-        hashes
-            .iter()
-            .for_each(|&hash| Self::prefetch(self.extent(), hash));
+        for &hash in hashes.iter().take(REFILL_AHEAD) {
+            Self::prefetch(self.extent(), hash);
+        }
+        let mut ahead = hashes.iter().skip(REFILL_AHEAD);
         for (index, &hash) in (first..).zip(hashes) {
+            if let Some(&later) = ahead.next() {
+                Self::prefetch(self.extent(), later);
+            }
             self.fill(self.vacancy(hash), hash, index);
         }
     }
