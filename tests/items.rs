@@ -25,7 +25,9 @@ fn round_trip<T: Send + Ord + Debug>(mode: Mode, count: usize, make: impl Fn(usi
         all.extend(thread::scope(|scope| {
             scope.spawn(|| drain(&mut thief)).join().unwrap()
         }));
-        assert_eq!(sorted(all), sorted((0..count).map(&make).collect()));
+        // By reference, since Rust 1.95 can miscompile std's sort for items aligned to a page.
+        let sent = Vec::from_iter((0..count).map(&make));
+        assert_eq!(sorted(all.iter().collect()), sorted(sent.iter().collect()));
     }
 }
 
