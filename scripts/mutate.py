@@ -107,7 +107,8 @@ class Scratch:
         """Returns the check's test program. A fault that does not compile has shown nothing."""
         command = ["cargo", *check.cargo.split(), "--no-run", "--color=never"]
         # A folder of build products that two copies shared could give one the other's program.
-        environment = {**os.environ, "CARGO_TARGET_DIR": "target"}
+        # Each fault is a small edit, which an incremental build takes in quickly.
+        environment = {**os.environ, "CARGO_TARGET_DIR": "target", "CARGO_INCREMENTAL": "1"}
         built = subprocess.run(
             command, cwd=self.folder, env=environment, capture_output=True, text=True
         )
