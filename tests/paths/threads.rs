@@ -1,9 +1,9 @@
 //! When threads start, and that they are gone at the end.
 
 use std::cell::OnceCell;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 use std::{panic, thread};
 
@@ -126,4 +126,29 @@ fn a_goal_that_was_found_before_the_threads_started_keeps_its_path() {
         let found = search.dijkstra(steps, |&node| node == GOAL);
         assert_eq!(found, Ok(Some((vec![0, GOAL], DEAR))));
     }
+}
+
+/// A tree of free steps, whose only way out is at the first node that a helper expands.
+#[test]
+fn idastar_raises_its_bound_to_a_total_that_only_a_helper_has_cut_off() {
+    const GOAL: u32 = 0;
+    let caller = thread::current().id();
+    let exit = OnceLock::new();
+    let steps = |&node: &u32| {
+        if thread::current().id() != caller {
+            exit.get_or_init(|| node);
+        }
+        let children = [2 * node, 2 * node + 1].into_iter();
+        let mut steps = Vec::from_iter(children.filter(|&it| it < 1 << 16).map(|it| (it, 0)));
+        match exit.get() {
+            None => thread::sleep(Duration::from_micros(100)),
+            Some(&exit) => steps.extend((node == exit).then_some((GOAL, 7))),
+        }
+        steps
+    };
+    let search = PathSearch::new([1]).threads(2);
+    let found = search.idastar(steps, |_| 0_u32, |&node| node == GOAL);
+    let (path, cost) = found.unwrap().expect("the goal is within reach");
+    assert_eq!(path[path.len() - 2..], [*exit.get().unwrap(), GOAL]);
+    assert_eq!(cost, 7);
 }
