@@ -38,5 +38,5 @@ compare() {
 echo '| Model | States | Threads | Stock | Ours | Ours / stock |'
 echo '|---|---:|---:|---:|---:|---:|'
 compare 'cheap rules' "$here/models/counters.m" SIZE=32
-compare 'dear rules' "$here/models/counters.m" SIZE=16 WORK=100
+compare 'slow rules' "$here/models/counters.m" SIZE=16 WORK=100
 [[ $# == 0 ]] || compare pending-queue.m "$1" QUEUE_NODES=2
